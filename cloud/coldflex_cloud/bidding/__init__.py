@@ -1,0 +1,1 @@
+"""What to bid, and at what price."""

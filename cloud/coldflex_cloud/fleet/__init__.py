@@ -1,0 +1,1 @@
+"""What the stores are doing and what they can offer."""

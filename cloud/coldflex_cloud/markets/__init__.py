@@ -1,0 +1,1 @@
+"""Market rules, products and counterparties."""

@@ -1,0 +1,47 @@
+"""The Danish market's gates and sizes. What could not be verified is a setting."""
+
+import math
+from datetime import date, datetime, time, timedelta
+
+from pydantic import Field
+
+from coldflex_shared.config import Settings
+from coldflex_shared.timegrid import DAY, at_local
+
+ENERGY_GATE = timedelta(minutes=45)
+INTRADAY_GATE = timedelta(minutes=60)
+ORDER_LEAD = timedelta(minutes=7.5)
+RESPONSE_TIME = timedelta(minutes=2)
+MAX_CAPACITY_EUR_PER_MW_H = 9_999.0
+MAX_ENERGY_EUR_PER_MWH = 10_000.0
+
+
+def capacity_gate(day: date) -> datetime:
+    return at_local(day - DAY, time(7, 30))
+
+
+def day_ahead_gate(day: date) -> datetime:
+    return at_local(day - DAY, time(12, 0))
+
+
+class MarketRules(Settings):
+    """Energinet publishes no penalty formula or fee levels that we could find: set your own."""
+
+    lot_kw: float = Field(default=1000.0, gt=0, description="Smaller only inside a BRP's pool.")
+    max_duration_minutes: int = Field(default=30, ge=15, le=240, multiple_of=15)
+    resting_minutes: int = Field(default=60, ge=15, le=1440, multiple_of=15)
+    delivery_tolerance: float = Field(default=0.1, ge=0, lt=1)
+    shortfall_penalty_eur_per_mwh: float = Field(default=200.0, ge=0)
+    unavailable_penalty_factor: float = Field(
+        default=1.0, ge=0, description="Times the capacity price, on sold capacity not offered."
+    )
+    energy_fee_eur_per_mwh: float = Field(default=0.0, ge=0)
+    imbalance_fee_eur_per_mwh: float = Field(default=0.15, ge=0)
+    recover_through_imbalance: bool = True
+    intraday_spread_eur_per_mwh: float = Field(
+        default=5.0, ge=0, description="What a paper intraday trade loses against spot."
+    )
+
+    def whole_lots_kw(self, power_kw: float) -> float:
+        """The largest quantity that the market takes and `power_kw` covers."""
+        return round(max(math.floor(power_kw / self.lot_kw + 1e-9), 0) * self.lot_kw, 6)

@@ -1,0 +1,1 @@
+"""Market prices: reading, generating and knowing when each was published."""

@@ -1,0 +1,1 @@
+"""What a day earned, and whose it is."""

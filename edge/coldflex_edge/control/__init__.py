@@ -1,0 +1,1 @@
+"""From prices and orders to setpoints that keep the food safe."""

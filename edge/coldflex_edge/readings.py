@@ -1,0 +1,40 @@
+"""What one poll of the store found. None means unknown: no answer, a fault or no such register."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class CaseReading:
+    air_c: float | None = None
+    setpoint_c: float | None = None
+    """The cut-out; cooling restarts at `setpoint_c + differential_k`."""
+    differential_k: float | None = None
+    cooling: float | None = None
+    """Valve opening or relay state at the moment of reading, from 0 to 1."""
+    defrost: bool | None = None
+    evaporator_c: float | None = None
+    door_open: bool | None = None
+    regulating: bool | None = None
+    """False while the controller is switched off, in manual mode or being cleaned."""
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    cases: Mapping[str, CaseReading]
+    """Every configured case, by name."""
+    power_kw: float | None
+    energy_kwh: float | None
+
+
+class WriteError(Exception):
+    """A setpoint was refused, unanswered or read back as something else."""
+
+
+class Bus(Protocol):
+    async def read(self) -> Readings:
+        """Poll every device. A device that fails gives Nones, never an exception."""
+
+    async def write_setpoint(self, case: str, setpoint_c: float) -> None:
+        """Write and read back, or raise WriteError."""

@@ -1,0 +1,1 @@
+"""What the gateway, the cloud and the simulator have in common."""
