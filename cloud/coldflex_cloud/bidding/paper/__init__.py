@@ -1,0 +1,1 @@
+"""Gade, Skjøtskift, Bindner and Kazempour, "Load shifting versus manual frequency reserve"."""
