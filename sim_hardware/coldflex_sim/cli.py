@@ -1,0 +1,16 @@
+"""The `coldflex-sim` command line."""
+
+from coldflex_shared.program import new_app, run_app
+from coldflex_sim.rack_command import rack
+
+app = new_app("Simulated stores and markets, for trying Coldflex without hardware.")
+app.command()(rack)
+
+
+@app.callback()
+def _commands() -> None:
+    """Keep the commands' names on the command line, however few they are."""
+
+
+def main() -> None:
+    run_app(app)

@@ -1,0 +1,45 @@
+"""The gateway's bus laid straight on a simulated store: the same readings without sockets."""
+
+from coldflex_edge.readings import CaseReading, Readings, WriteError
+from coldflex_sim.plant.controllers import ControlState
+from coldflex_sim.plant.store import RefusedError, Sensors, Store
+
+
+class DirectBus:
+    """Reading does not move time: whoever runs the loop advances the plant."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    async def read(self) -> Readings:
+        store, sensors = self._store, self._store.sensors()
+        cases = {
+            name: CaseReading() if case in store.silent else _case_reading(sensors, case)
+            for case, name in enumerate(store.names)
+        }
+        if store.meter_silent:
+            return Readings(cases, None, None)
+        return Readings(cases, sensors.power_kw, sensors.energy_kwh)
+
+    async def write_setpoint(self, case: str, setpoint_c: float) -> None:
+        index = self._store.names.index(case)
+        if index in self._store.silent:
+            raise WriteError(f"{case}: no answer")
+        try:
+            self._store.write(index, "setpoint", setpoint_c)
+        except RefusedError as error:
+            raise WriteError(f"{case}: {error}") from None
+
+
+def _case_reading(sensors: Sensors, case: int) -> CaseReading:
+    state = sensors.state[case]
+    return CaseReading(
+        air_c=None if sensors.sensor_absent(case) else sensors.air_c[case],
+        setpoint_c=sensors.setpoint_c[case],
+        differential_k=sensors.differential_k[case],
+        cooling=float(sensors.valve_open[case]),
+        defrost=state is ControlState.DEFROST,
+        evaporator_c=sensors.coil_c[case],
+        door_open=state is ControlState.DOOR_OPEN,
+        regulating=state is not ControlState.SWITCHED_OFF,
+    )

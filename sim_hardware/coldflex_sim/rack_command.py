@@ -1,0 +1,91 @@
+"""`coldflex-sim rack`: one simulated store behind a Modbus TCP server."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldflex_shared.clock import ScaledClock
+from coldflex_shared.errors import InputError
+from coldflex_shared.timegrid import LOCAL
+from coldflex_sim.modbus.server import HOST, RackServer
+from coldflex_sim.modbus.units import METER_UNIT, Units
+from coldflex_sim.plant.design import design_store
+from coldflex_sim.plant.store import Plant, Store
+
+MAX_SPEED = 10_000
+
+
+def rack(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 5020,
+    seed: Annotated[int, typer.Option(min=0, help="Decides the store and its customers.")] = 1,
+    cases: Annotated[int, typer.Option(min=1, max=METER_UNIT - 1, help="Number of cases.")] = 6,
+    speed: Annotated[float, typer.Option(help="Simulated seconds to a real second.")] = 1.0,
+    start: Annotated[
+        str | None, typer.Option(help="Simulated start, Danish time unless it names an offset.")
+    ] = None,
+    clock: Annotated[
+        Path | None, typer.Option(help="Save the clock here, for the gateway and the cloud.")
+    ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse reads that touch undocumented addresses.")
+    ] = False,
+) -> None:
+    """Serve a simulated store over Modbus TCP on loopback, until interrupted."""
+    if not 0 < speed <= MAX_SPEED:
+        raise InputError(f"--speed: {speed:g} must be above 0 and at most {MAX_SPEED}")
+    scaled = ScaledClock(start=_parse_start(start), speed=speed)
+    store = Plant([design_store(seed, cases)], scaled.start, keep_trace=False).stores[0]
+    logging.getLogger("pymodbus").setLevel(logging.ERROR)
+    server = RackServer(Units(store, scaled, strict=strict), port=port)
+    asyncio.run(_serve(server, store, scaled, clock))
+
+
+def _parse_start(text: str | None) -> datetime:
+    if text is None:
+        return datetime.now(UTC)
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"--start: '{text}' is not a time such as 2026-02-10T06:00") from None
+    if not 2000 <= moment.year < 2100:
+        raise InputError(f"--start: {text} is outside the years 2000 to 2099")
+    return moment.replace(tzinfo=moment.tzinfo or LOCAL).astimezone(UTC)
+
+
+async def _serve(
+    server: RackServer, store: Store, clock: ScaledClock, clock_path: Path | None
+) -> None:
+    stopped = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    async with server:
+        # Only now, so that a second rack on a busy port leaves the first one's clock alone.
+        if clock_path is not None:
+            clock.save(clock_path)
+        print(_describe(store, server.port, clock), flush=True)
+        while not stopped.is_set():
+            store.plant.advance_to(clock.now())
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(stopped.wait(), 0.2)
+
+
+def _describe(store: Store, port: int, clock: ScaledClock) -> str:
+    own_c = store.design.cases.own_setpoint_c
+    return "\n".join(
+        [
+            f"Simulated store on Modbus TCP {HOST}:{port}, from "
+            f"{clock.start.astimezone(LOCAL):%Y-%m-%d %H:%M %Z} at {clock.speed:g}x speed",
+            *(
+                f"  unit {case + 1:3}  {name:12} AK-CC55 Compact, setpoint {own_c[case]:.1f} °C"
+                for case, name in enumerate(store.names)
+            ),
+            f"  unit {METER_UNIT}  {'rack meter':12} SDM630",
+            "Stop with Ctrl-C.",
+        ]
+    )
