@@ -13,6 +13,12 @@ class Received:
     retained: bool = False
 
 
+@dataclass(frozen=True)
+class Outgoing:
+    site: str | None
+    message: Message
+
+
 class Link(Protocol):
     """Neither call waits, so a dead network never holds up a control cycle."""
 

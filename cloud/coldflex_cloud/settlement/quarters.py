@@ -58,9 +58,13 @@ def due_kw(volumes: Volumes) -> Floats:
     return due
 
 
-def shortfall_kw(volumes: Volumes, rules: MarketRules) -> Floats:
-    """Delivery missing beyond the tolerance; negative where there is some to spare."""
-    return due_kw(volumes) * (1 - rules.delivery_tolerance) - delivered_kw(volumes)
+def shortfall_kw(volumes: Volumes, rules: MarketRules, sign: Floats) -> Floats:
+    """Delivery missing beyond the tolerance; negative where there is some to spare.
+
+    `sign` is that of the fleet's order, by which a member that was not called is judged too.
+    """
+    least_kw = volumes.ramped_kw * (1 - rules.delivery_tolerance)
+    return sign * (least_kw - (volumes.baseline_kw - volumes.metered_kw))
 
 
 def imbalance_kw(volumes: Volumes) -> Floats:
@@ -81,7 +85,8 @@ def settle_quarters(
         return worth(Series.CAPACITY_UP, up_kw) + worth(Series.CAPACITY_DOWN, down_kw)
 
     imbalance = imbalance_kw(volumes)
-    shortfall_mwh = np.maximum(shortfall_kw(volumes, rules), 0) * MWH_PER_KW
+    shortfall = shortfall_kw(volumes, rules, np.sign(volumes.ordered_kw))
+    shortfall_mwh = np.maximum(shortfall, 0) * MWH_PER_KW
     unavailable_eur = reserve(volumes.unavailable_up_kw, volumes.unavailable_down_kw)
     return {
         "day_ahead": -worth(Series.SPOT, volumes.day_ahead_kw),
