@@ -21,3 +21,5 @@ class Battery:
     stored_kwh: float
     """At the start of the horizon."""
     loss_per_hour: float
+    efficiency: float = 1.0
+    """Of charging, and again of discharging: colder air costs the compressors more."""

@@ -1,0 +1,1 @@
+"""Where solves run, and how long they may take."""
