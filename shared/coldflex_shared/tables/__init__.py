@@ -1,0 +1,1 @@
+"""The one reader of tables that users bring: CSV, spreadsheets and JSON replies."""

@@ -1,0 +1,114 @@
+"""Finding the table in a grid of cells: below its titles, above its footnotes."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from coldflex_shared.errors import InputError
+from coldflex_shared.tables.table import Table, name_key
+
+Row = tuple[int, list[str]]  # the line number, and the cells
+HEADER_WITHIN_ROWS = 100
+MAX_ROWS = 3_000_000
+MAX_COLUMNS = 2_000
+_ROWS_AT_A_TIME = 500
+_VALUE = re.compile(r"[-+−]?[\d.,][\d\s.,:/+TZe-]*|.*\d:\d\d.*")
+
+
+@dataclass(frozen=True)
+class Header:
+    index: int
+    # Expected names found, whether values follow, and cells filled: more is likelier.
+    score: tuple[int, bool, int]
+
+
+def find_header(rows: Sequence[Row], expect: Collection[str]) -> Header | None:
+    """The likeliest header among the first rows of a grid."""
+    wanted = {name_key(name) for name in expect}
+    filled = [[cell.strip() for cell in cells if cell.strip()] for _, cells in rows]
+    values = [sum(bool(_VALUE.fullmatch(cell[:60])) for cell in cells) for cells in filled]
+    used = [index for index, cells in enumerate(filled) if cells]
+    best = None
+    for index, below in zip(used, [*used[1:], None], strict=False):
+        cells = filled[index]
+        if best and best.score[1] and 2 * values[index] > len(cells):
+            break
+        named = len(wanted.intersection(map(name_key, cells)))
+        if len(cells) < 2 or (values[index] and not named):
+            continue
+        score = (named, below is not None and values[below] > 0, len(cells))
+        if best is None or (score >= best.score and cells != filled[best.index]):
+            best = Header(index, score)
+    return best
+
+
+def build_table(path: Path, rows: Iterator[Row], header_index: int, line_word: str) -> Table:
+    title = " ".join(cell for _, cells in islice(rows, header_index) for cell in cells if cell)
+    header = next(rows)[1]
+    while not header[-1].strip():
+        header = header[:-1]
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
+    body = _body(f"{path}, {line_word}", rows, header)
+    lines: list[int] = []
+    pieces: list[list[str]] = [[] for _ in header]
+    while chunk := list(islice(body, _ROWS_AT_A_TIME)):
+        lines.extend(line for line, _ in chunk)
+        if len(lines) > MAX_ROWS:
+            raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows")
+        for column, cells in zip(pieces, zip(*(row for _, row in chunk), strict=True), strict=True):
+            column.append(join_cells(cells))
+    return Table(
+        path,
+        header=tuple(" ".join(name.split()) for name in header),
+        column_texts=tuple("\n".join(column) for column in pieces),
+        lines=np.array(lines, dtype=np.int64),
+        line_word=line_word,
+        title=title,
+    )
+
+
+def join_cells(cells: Sequence[str]) -> str:
+    """The cells, trimmed, one to a line."""
+    text = "\n".join(map(str.strip, cells))
+    if text.count("\n") >= len(cells):
+        text = "\n".join(" ".join(cell.split()) for cell in cells)
+    return text
+
+
+def _body(place: str, rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
+    """Rows as wide as the header, without empty rows, repeated headers and closing notes."""
+    width = len(header)
+    note_line = None
+    for line, cells in rows:
+        # Nearly every row is full and starts with a digit; only the others need a closer look.
+        if len(cells) != width or not cells[0][:1].isdigit() or note_line:
+            filled = [cell.strip() for cell in cells if cell.strip()]
+            if not filled or cells[:width] == header or _is_comment(filled[0]):
+                continue
+            if filled[0][0].isalpha() and (len(filled) == 1 or filled[0].endswith(":")):
+                note_line = note_line or line
+                continue
+            if note_line:
+                raise InputError(f"{place} {note_line}: text in the middle of the table")
+            _check_width(f"{place} {line}", cells, width)
+            cells = cells[:width]
+        yield line, cells
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.startswith("# ")
+
+
+def _check_width(place: str, cells: list[str], width: int) -> None:
+    if len(cells) < width:
+        cause = "the line is cut short or lacks a separator"
+    elif any(cell.strip() for cell in cells[width:]):
+        cause = "a value that holds the separator, such as a decimal comma, needs quotes"
+    else:
+        return
+    raise InputError(f"{place}: {len(cells)} cells under a header of {width}; {cause}")
