@@ -32,7 +32,7 @@ class RackServer:
     async def stop(self) -> None:
         """Close the port and drop every client. The store keeps its state."""
         if self._server is not None:
-            await self._server.shutdown()
+            await self._server.shutdown()  # type: ignore[no-untyped-call]
             self._server = None
 
     def _new_server(self) -> ModbusTcpServer | ModbusSerialServer:

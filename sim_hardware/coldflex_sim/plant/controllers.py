@@ -41,7 +41,7 @@ class Controllers:
         stuck_c = self.stuck_c[span]
         return np.where(np.isnan(stuck_c), measured_c + self.offset_k[span], stuck_c)
 
-    def switch_valves(self, minute: int, air_c: Floats, defrost: Bools) -> Bools:
+    def switch_valves(self, minute: int, air_c: Floats, defrost: Bools) -> None:
         """Cool from `setpoint + differential` down to the setpoint, but never in a defrost."""
         faulty = self.misled.any()
         if faulty:
@@ -55,4 +55,3 @@ class Controllers:
             calling = np.where(learning, calling, phase < 1.1 * self._duty)
         self.valve_open = calling & ~defrost & (self.main_switch == 1)
         self._duty += (self.valve_open - self._duty) * learning / DUTY_MEMORY_MIN
-        return self.valve_open

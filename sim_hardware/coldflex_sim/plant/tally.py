@@ -23,7 +23,7 @@ class Trace:
 
 
 class Tally:
-    """Air is judged on quarter-hour means, so a passing customer is no breach; food every minute."""
+    """Food is judged every minute; air on quarter-hour means, so that a customer is no breach."""
 
     def __init__(self, cases: Cases, stores: int, start: datetime, keep_trace: bool) -> None:
         self._cases = cases
