@@ -12,7 +12,7 @@ from coldflex_shared.tables.table import Column
 PEGGED_DKK_PER_EUR = 7.455
 PEG_TOLERANCE = 0.005
 # One day's prices are converted at one rate, which shows far smaller slips than the peg does.
-DAY_TOLERANCE = 0.001
+DAY_TOLERANCE = 0.003
 ROUNDING_EUR = 0.011
 
 

@@ -65,7 +65,7 @@ def _wander(rng: np.random.Generator, count: int, persistence: float) -> Floats:
 
 
 def _bump(hours: Floats, centre_h: float, width_h: float) -> Floats:
-    return np.exp(-0.5 * ((hours - centre_h) / width_h) ** 2)
+    return np.asarray(np.exp(-0.5 * ((hours - centre_h) / width_h) ** 2))
 
 
 def _spot(rng: np.random.Generator, day: date, hours: Floats, calm: float, sun: float) -> Floats:

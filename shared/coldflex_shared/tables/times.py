@@ -121,7 +121,7 @@ def _utc_s(column: Column, stamps: Stamps) -> Ints:
     if not bare.any():
         return utc_s
     if (offset_s := _stated_offset_s(column)) is not None:
-        return utc_s - bare * offset_s
+        return np.where(bare, utc_s - offset_s, utc_s)
     if foreign := _FOREIGN.search(column.name):
         raise column.error(0, f"times in {foreign[0]} are not supported; use UTC or Danish time")
     if not bare.all():

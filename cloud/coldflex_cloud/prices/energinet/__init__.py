@@ -1,0 +1,3 @@
+"""Fetching prices from Energinet's Energi Data Service into a local cache."""
+
+BASE_URL = "https://api.energidataservice.dk"
