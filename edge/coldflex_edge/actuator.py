@@ -1,0 +1,162 @@
+"""Writing setpoints so that the store's own can always be put back."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from coldflex_edge.config import GatewayConfig
+from coldflex_edge.control.guard import Guard, Write
+from coldflex_edge.devices.profile import POSSIBLE
+from coldflex_edge.ownership import Ownership
+from coldflex_edge.readings import Bus, Readings, WriteError
+from coldflex_edge.state.folder import StateFolder
+
+log = logging.getLogger(__name__)
+
+_RESTORE_RETRY_S = 600.0
+_SAVED_CASES = TypeAdapter(dict[str, Ownership])
+
+
+class Actuator:
+    """Records are saved by Modbus address, so that renaming a case loses nothing."""
+
+    def __init__(self, config: GatewayConfig, bus: Bus, guard: Guard, state: StateFolder) -> None:
+        self._bus = bus
+        self._guard = guard
+        self._state = state
+        self._may_steer = config.mode == "control"
+        self._yield_s = config.yield_hours * 3600 if self._may_steer else 0.0
+        self._addresses = {case.name: config.address_of(case) for case in config.cases}
+        self._cases: dict[str, Ownership] = {}
+        self._unconfigured: dict[str, Ownership] = {}
+        self._saved_own_c: dict[str, float] = {}
+        self._refusing: set[str] = set()
+        self._restore_in_s: defaultdict[str, float] = defaultdict(float)
+        state.restore("setpoints", self._load)
+        if not state.restore("guard", guard.load) or state.stale:
+            guard.exhaust()
+        self._left_by_crash = {name for name, case in self._cases.items() if case.displaced}
+        self.save()
+
+    def notice(self, readings: Readings, elapsed_s: float) -> None:
+        """Learn the store's own setpoints, and see whether someone has changed one."""
+        for name in self._restore_in_s:
+            self._restore_in_s[name] -= elapsed_s
+        for name, reading in readings.cases.items():
+            if name in self._cases:
+                self._cases[name] = self._cases[name].after(elapsed_s)
+            if reading.setpoint_c is not None:
+                self._see(name, reading.setpoint_c)
+        if any(self._saved_own_c.get(name) != case.own_c for name, case in self._cases.items()):
+            self.save()
+
+    def steerable(self) -> dict[str, float]:
+        """The store's own setpoint, for each case that the gateway may move from it."""
+        return {
+            name: case.own_c
+            for name, case in self._cases.items()
+            if self._saved_own_c.get(name) == case.own_c
+            and not case.yielding
+            and name not in self._left_by_crash
+        }
+
+    def due_back(self, readings: Readings, *, steering: bool) -> list[Write]:
+        """Writes that undo a crash's leftovers or, when not steering, all of the gateway's."""
+        due = [
+            name
+            for name in (self._left_by_crash if steering else self._cases)
+            if readings.cases[name].setpoint_c is not None and self._restore_in_s[name] <= 0
+        ]
+        writes = self._restoring(sorted(due), readings)
+        self._restore_in_s.update({write.case: _RESTORE_RETRY_S for write in writes})
+        return writes
+
+    async def write(self, writes: list[Write]) -> None:
+        if not writes:
+            return
+        for write in writes:
+            self._cases[write.case] = self._cases[write.case].attempting(write.setpoint_c)
+        # If this fails the originals are still on disk, and the folder marks itself stale.
+        self.save()
+        for write in writes:
+            await self._write(write)
+        self.save()
+
+    async def restore_all(self) -> list[str]:
+        """Put back the store's own setpoints. Returns the cases where that failed."""
+        if self._displaced():
+            readings = await self._bus.read()
+            self.notice(readings, 0.0)
+            await self.write(self._restoring(self._cases, readings))
+        return self._displaced()
+
+    def alarms(self, name: str) -> tuple[str, ...]:
+        case = self._cases.get(name)
+        if case is None:
+            return ()
+        raised = {
+            "changed_by_hand": case.yielding,
+            "write_failed": name in self._refusing,
+            "setpoint_not_saved": self._saved_own_c.get(name) != case.own_c,
+        }
+        return tuple(alarm for alarm, is_raised in raised.items() if is_raised)
+
+    def save(self) -> None:
+        cases = self._unconfigured | {self._addresses[n]: case for n, case in self._cases.items()}
+        setpoints = {"may_steer": self._may_steer, "cases": _SAVED_CASES.dump_python(cases)}
+        if self._state.save(setpoints=setpoints, guard=self._guard.save()):
+            self._saved_own_c = {name: case.own_c for name, case in self._cases.items()}
+
+    def _load(self, saved: dict[str, Any]) -> None:
+        cases = _SAVED_CASES.validate_python(saved["cases"])
+        for name, address in self._addresses.items():
+            if (case := cases.pop(address, None)) is None:
+                continue
+            if saved["may_steer"]:
+                self._saved_own_c[name] = case.own_c
+                if self._state.stale and not case.yielding:  # any value may be an unsaved write
+                    case = replace(case, expected_c=POSSIBLE["setpoint_c"])
+            self._cases[name] = case
+        self._unconfigured = {address: case for address, case in cases.items() if case.displaced}
+        for address, case in self._unconfigured.items():
+            log.error(
+                "a case that is no longer in the config did not get its own setpoint back",
+                extra={"device": address, "own_c": case.own_c},
+            )
+
+    def _see(self, name: str, setpoint_c: float) -> None:
+        before = self._cases.get(name)
+        if before is None:
+            self._cases[name] = Ownership.first_seen(setpoint_c)
+            log.info("found the store's own setpoint", extra={"case": name, "own_c": setpoint_c})
+            return
+        case = self._cases[name] = before.seeing(setpoint_c, self._yield_s)
+        if before.surprise_c == setpoint_c:
+            fields = {"case": name, "was_c": before.own_c, "own_c": setpoint_c}
+            log.warning("setpoint was changed by hand; yielding", extra=fields)
+            self.save()
+        if not case.displaced and case.surprise_c is None:
+            self._left_by_crash.discard(name)
+
+    def _displaced(self) -> list[str]:
+        return [name for name, case in self._cases.items() if case.displaced]
+
+    def _restoring(self, names: Iterable[str], readings: Readings) -> list[Write]:
+        own_c = {name: self._cases[name].own_c for name in names if self._cases[name].displaced}
+        return self._guard.restore(own_c, readings) if own_c else []
+
+    async def _write(self, write: Write) -> None:
+        try:
+            await self._bus.write_setpoint(write.case, write.setpoint_c)
+        except WriteError as error:
+            self._refusing.add(write.case)
+            log.warning("write failed", extra=asdict(write) | {"cause": str(error)})
+        else:
+            self._refusing.discard(write.case)
+            self._restore_in_s.pop(write.case, None)
+            self._cases[write.case] = self._cases[write.case].holding(write.setpoint_c)
+            log.info("wrote setpoint", extra=asdict(write))

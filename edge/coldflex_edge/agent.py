@@ -1,0 +1,161 @@
+"""The gateway: read, estimate, plan, guard, write, report."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from coldflex_edge.actuator import Actuator
+from coldflex_edge.config import GatewayConfig
+from coldflex_edge.control.controller import Controller, Decision
+from coldflex_edge.control.guard import Guard, Write
+from coldflex_edge.readings import Bus, Readings
+from coldflex_edge.rehearsal import Rehearsal
+from coldflex_edge.state.folder import StateFolder
+from coldflex_edge.uplink.exchange import Uplink
+from coldflex_shared.clock import Clock
+from coldflex_shared.link import Link
+from coldflex_shared.messages import Mode, Telemetry
+
+log = logging.getLogger(__name__)
+
+Permission = Literal["control", "observe", "paused"]
+
+_SAVE_EVERY_S = 900.0
+_NOT_DISPATCHABLE = {
+    "observe": "the store is in observe-only mode",
+    "paused": "the store is paused",
+}
+
+
+class Gateway:
+    """With `lockstep`, nothing depends on the machine's speed and nothing waits for the disk."""
+
+    def __init__(
+        self,
+        config: GatewayConfig,
+        bus: Bus,
+        link: Link,
+        clock: Clock,
+        state_dir: Path,
+        *,
+        lockstep: bool = False,
+    ) -> None:
+        spec = config.store_spec(lockstep=lockstep)
+        self.config = config
+        self.bus = bus
+        self.clock = clock
+        self.state = StateFolder(state_dir, durable=not lockstep)
+        self.uplink = Uplink(link, clock, self.state, config.cycle_s, config.outbox_days)
+        self.controller = Controller(spec)
+        self.guard = Guard(spec.cases)
+        self.actuator = Actuator(config, bus, self.guard, self.state)
+        self._rehearsal = Rehearsal(spec.cases)
+        self._lockstep = lockstep
+        self._mode: Mode | None = None
+        self._saved_at_s = clock.monotonic()
+        self._read_at_s: float | None = None
+        downtime_s = self.uplink.trust.downtime_s
+        self.state.restore("controller", lambda saved: self.controller.load(saved, downtime_s))
+
+    async def run_cycle(self) -> None:
+        readings = await self.bus.read()
+        self.exchange()
+        now, elapsed_s, permission = self.clock.now(), self._lap_s(), self._permission()
+        self.actuator.notice(readings, elapsed_s)
+        own_c = self.actuator.steerable()
+        decision = await self._decide(now, elapsed_s, readings, own_c, permission)
+        writes = self._restrict(elapsed_s, decision, readings, own_c, permission)
+        await self.actuator.write(writes)
+        self.uplink.sender.report(self._telemetry(now, readings, decision), decision.plan)
+        self._keep_records(decision)
+
+    def exchange(self) -> bool:
+        """Take and answer the cloud's messages. True if the dispatch in force has changed."""
+        return self.uplink.exchange(_NOT_DISPATCHABLE.get(self._permission()))
+
+    async def stop(self) -> list[str]:
+        """Restore the store's own setpoints and close. Returns the cases where that failed."""
+        try:
+            failed = await self.actuator.restore_all()
+            self._save()
+        finally:
+            self.close()
+        return failed
+
+    def close(self) -> None:
+        """Let go of the state folder, leaving the setpoints as a crash would."""
+        self.uplink.outbox.close()
+        self.state.close()
+
+    def _permission(self) -> Permission:
+        return "paused" if self.state.paused else self.config.mode
+
+    def _lap_s(self) -> float:
+        before_s, self._read_at_s = self._read_at_s, self.clock.monotonic()
+        return self.config.cycle_s if before_s is None else self._read_at_s - before_s
+
+    async def _decide(
+        self,
+        now: datetime,
+        elapsed_s: float,
+        readings: Readings,
+        own_c: Mapping[str, float],
+        permission: Permission,
+    ) -> Decision:
+        guard = self._rehearsal.guard if permission == "observe" else self.guard
+        step = partial(
+            self.controller.step,
+            *(now, elapsed_s, readings, self.uplink.commands(now), own_c, guard.writes_left()),
+            mode=permission,
+        )
+        return step() if self._lockstep else await asyncio.to_thread(step)
+
+    def _restrict(
+        self,
+        elapsed_s: float,
+        decision: Decision,
+        readings: Readings,
+        own_c: Mapping[str, float],
+        permission: Permission,
+    ) -> list[Write]:
+        steering = permission == "control"
+        if permission == "observe":
+            self._rehearsal.log_writes(elapsed_s, decision, readings, own_c)
+        # The guard runs with no cases while not steering, so that its budget still ages.
+        wishes_c, steered_c = (decision.setpoints_c, own_c) if steering else ({}, {})
+        writes = self.guard.restrict(elapsed_s, wishes_c, readings, decision.food_c, steered_c)
+        return self.actuator.due_back(readings, steering=steering) + writes
+
+    def _telemetry(self, now: datetime, readings: Readings, decision: Decision) -> Telemetry:
+        cases = tuple(
+            case.model_copy(update={"alarms": case.alarms + alarms})
+            if (alarms := self.actuator.alarms(case.name))
+            else case
+            for case in self.controller.telemetry()
+        )
+        return Telemetry(
+            stream=self.uplink.outbox.stream,
+            sequence=self.uplink.outbox.next_sequence,
+            time=now,
+            clock_trusted=self.uplink.trust.trusted,
+            mode=decision.mode,
+            power_kw=readings.power_kw,
+            energy_kwh=readings.energy_kwh,
+            cases=cases,
+        )
+
+    def _keep_records(self, decision: Decision) -> None:
+        if decision.mode != self._mode:
+            self._mode = decision.mode
+            log.info("mode", extra={"mode": decision.mode})
+        if self.clock.monotonic() - self._saved_at_s >= _SAVE_EVERY_S:
+            self._save()
+
+    def _save(self) -> None:
+        self._saved_at_s = self.clock.monotonic()
+        self.actuator.save()
+        self.state.save(controller=self.controller.save(), clock=self.uplink.trust.save())

@@ -1,0 +1,99 @@
+"""The `coldflex-edge` command line. Commands import what they need, so that help is instant."""
+
+import asyncio
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldflex_shared.program import new_app, run_app
+
+app = new_app("The Coldflex gateway: steers a store's refrigeration within its food limits.")
+
+ConfigFile = Annotated[Path, typer.Option("--config", help="The site's config file.")]
+_DEFAULT_CONFIG = Path("gateway.yaml")
+
+
+@app.command()
+def init(
+    config: ConfigFile = _DEFAULT_CONFIG,
+    site: Annotated[str, typer.Option(help="The store's id in the cloud.")] = "store-1",
+    state_dir: Annotated[Path, typer.Option(help="Where the gateway keeps its state.")] = Path(
+        "state"
+    ),
+    control: Annotated[
+        bool, typer.Option("--control", help="Skip observe-only mode: for the simulated rack.")
+    ] = False,
+) -> None:
+    """Write a commented config, which fits `coldflex-sim rack` as it is."""
+    from coldflex_edge.commissioning.template import write_first_config
+
+    write_first_config(config, site, state_dir, control=control)
+    print(f"Wrote {config}. Edit it, then run: coldflex-edge check --config {config}")
+
+
+@app.command()
+def check(
+    config: ConfigFile = _DEFAULT_CONFIG,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Read every device, write nothing, and explain odd values. Exits with 1 if there are any."""
+    from coldflex_edge.commissioning.check import check_store
+    from coldflex_edge.commissioning.table import print_report
+    from coldflex_edge.config import load_config
+    from coldflex_edge.logs import quieten_libraries
+
+    quieten_libraries()
+    report = asyncio.run(check_store(load_config(config)))
+    if as_json:
+        print(json.dumps({"version": 1, "ok": not report.problems, **asdict(report)}, indent=2))
+    else:
+        print_report(report)
+    raise typer.Exit(1 if report.problems else 0)
+
+
+@app.command()
+def run(
+    config: ConfigFile = _DEFAULT_CONFIG,
+    clock: Annotated[
+        Path | None, typer.Option(help="Follow the accelerated clock of a simulated rack.")
+    ] = None,
+) -> None:
+    """Run the gateway. Stopping it restores the store's own setpoints."""
+    from coldflex_edge.config import load_config
+    from coldflex_edge.logs import start_logging
+    from coldflex_edge.service import serve
+    from coldflex_shared.clock import open_clock
+
+    settings = load_config(config)
+    start_logging(settings.site, as_json=not sys.stderr.isatty())
+    not_restored = asyncio.run(serve(settings, open_clock(clock)))
+    raise typer.Exit(1 if not_restored else 0)
+
+
+@app.command()
+def pause(config: ConfigFile = _DEFAULT_CONFIG) -> None:
+    """Opt the store out: the gateway restores its own setpoints and goes on reporting."""
+    _set_paused(config, True)
+    print("Paused. A running gateway restores the store's own setpoints in its next cycle.")
+
+
+@app.command()
+def resume(config: ConfigFile = _DEFAULT_CONFIG) -> None:
+    """Opt the store in again."""
+    _set_paused(config, False)
+    print("Resumed.")
+
+
+def _set_paused(config: Path, paused: bool) -> None:
+    from coldflex_edge.config import load_config
+    from coldflex_edge.state.folder import set_paused
+
+    set_paused(load_config(config).state_dir, paused)
+
+
+def main() -> None:
+    run_app(app)

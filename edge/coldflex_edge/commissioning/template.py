@@ -1,0 +1,24 @@
+"""The commented config that `init` writes."""
+
+import json
+from pathlib import Path
+from string import Template
+
+from coldflex_shared.errors import InputError
+from coldflex_shared.topics import check_site_id
+
+
+def write_first_config(path: Path, site: str, state_dir: Path, *, control: bool) -> None:
+    try:
+        check_site_id(site)
+    except ValueError as error:
+        raise InputError(f"--site: {error}") from None
+    template = Template(Path(__file__).with_name("gateway.yaml").read_text("utf-8"))
+    mode = "control" if control else "observe"
+    text = template.substitute(site=site, mode=mode, state_dir=json.dumps(str(state_dir)))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        path.touch(mode=0o600, exist_ok=False)  # it will hold the broker's password
+    except FileExistsError:
+        raise InputError(f"{path}: exists already; move it or choose another --config") from None
+    path.write_text(text, "utf-8")

@@ -1,0 +1,195 @@
+"""A site's config file."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import ConfigDict, Field, model_validator
+
+from coldflex_edge.control.store import CaseSpec, StoreSpec
+from coldflex_edge.devices.line import LineSettings
+from coldflex_edge.devices.profile import is_path, load_profile
+from coldflex_edge.limit_settings import LimitSettings
+from coldflex_edge.limits import CaseKind
+from coldflex_shared.config import Settings, load_settings
+from coldflex_shared.errors import InputError
+from coldflex_shared.mqtt import BrokerSettings
+from coldflex_shared.tariff import GridTariff
+from coldflex_shared.topics import SiteId
+
+SIMULATED_PORT = 5020
+SIMULATED_METER_UNIT = 247
+
+
+class DeviceSettings(Settings):
+    unit: int = Field(ge=1, le=247)
+    profile: str
+    line: str | None = None
+
+
+class CaseSettings(DeviceSettings):
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    name: str = Field(min_length=1, max_length=100)
+    kind: CaseKind
+    limits: LimitSettings = LimitSettings()
+    cooling_kw: float | None = Field(default=None, gt=0, le=100)
+    differential_k: float | None = Field(default=None, ge=0.1, le=10)
+
+    @model_validator(mode="after")
+    def _limits_make_sense(self) -> Self:
+        self.limits.resolve(self.kind)
+        return self
+
+
+class GatewayConfig(Settings):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    version: Literal[1]
+    site: SiteId
+    mode: Literal["observe", "control"] = "observe"
+    cycle_s: float = Field(default=60.0, ge=30, le=300)
+    state_dir: Path = Path("state")
+    broker: BrokerSettings = BrokerSettings()
+    lines: dict[str, LineSettings] = Field(min_length=1)
+    meter: DeviceSettings
+    cases: tuple[CaseSettings, ...] = Field(min_length=1, max_length=500)
+    rack_kw: float | None = Field(default=None, gt=0, le=5000)
+    tariff: GridTariff = GridTariff()
+    solver_deadline_s: float = Field(default=20.0, gt=0, le=120)
+    yield_hours: float = Field(default=24.0, ge=0, le=24 * 365)
+    outbox_days: float = Field(default=14.0, gt=0, le=60)
+
+    @model_validator(mode="after")
+    def _every_device_has_a_line(self) -> Self:
+        for key, device in self.devices():
+            if device.line not in self.lines and (device.line or len(self.lines) > 1):
+                raise ValueError(f"{key}.line: must be one of {', '.join(self.lines)}")
+        return self
+
+    @model_validator(mode="after")
+    def _nothing_is_listed_twice(self) -> Self:
+        _refuse_repeats("address", ((f"lines.{n}", s.address) for n, s in self.lines.items()))
+        _refuse_repeats("unit", ((key, self.address_of(device)) for key, device in self.devices()))
+        names = ((f"cases[{i}]", case.name.casefold()) for i, case in enumerate(self.cases))
+        _refuse_repeats("name", names)
+        return self
+
+    def devices(self) -> list[tuple[str, DeviceSettings]]:
+        """Every device, with its key in the file."""
+        return [*((f"cases[{i}]", c) for i, c in enumerate(self.cases)), ("meter", self.meter)]
+
+    def line_of(self, device: DeviceSettings) -> str:
+        return device.line or next(iter(self.lines))
+
+    def address_of(self, device: DeviceSettings) -> str:
+        return f"{self.line_of(device)}/{device.unit}"
+
+    def store_spec(self, *, lockstep: bool) -> StoreSpec:
+        return StoreSpec(
+            cases=tuple(map(_case_spec, self.cases)),
+            rack_kw=self.rack_kw,
+            tariff=self.tariff,
+            solver_deadline_s=None if lockstep else self.solver_deadline_s,
+        )
+
+
+def _refuse_repeats(what: str, keyed_values: Iterable[tuple[str, str]]) -> None:
+    first_key: dict[str, str] = {}
+    for key, value in keyed_values:
+        if first_key.setdefault(value, key) != key:
+            raise ValueError(f"{key}: has the same {what} as {first_key[value]} ({value})")
+
+
+def _case_spec(case: CaseSettings) -> CaseSpec:
+    writable = load_profile(case.profile).write
+    assert writable is not None
+    limits = case.limits.resolve(case.kind)
+    writes_per_day = min(limits.writes_per_day, writable.writes_per_day)
+    return CaseSpec(
+        name=case.name,
+        kind=case.kind,
+        limits=replace(limits, writes_per_day=writes_per_day),
+        cooling_kw=case.cooling_kw,
+        differential_k=case.differential_k or CaseSpec.differential_k,
+        writable_c=(writable.min_c, writable.max_c),
+    )
+
+
+def load_config(path: Path) -> GatewayConfig:
+    """Read a config and its profiles. Paths in it count from the file's own folder."""
+    config = _anchored(load_settings(path, GatewayConfig), path.absolute().parent)
+    for key, device in config.devices():
+        try:
+            _check_profile(device)
+        except InputError as error:
+            raise InputError(f"{path}: {key}.profile: {error}") from None
+    if config.broker.ca_file is not None and not config.broker.ca_file.is_file():
+        raise InputError(f"{path}: broker.ca_file: there is no file {config.broker.ca_file}")
+    return config
+
+
+_D = TypeVar("_D", bound=DeviceSettings)
+
+
+def _anchored(config: GatewayConfig, folder: Path) -> GatewayConfig:
+    def device(settings: _D) -> _D:
+        if not is_path(settings.profile):
+            return settings
+        return settings.model_copy(update={"profile": str(folder / settings.profile)})
+
+    broker_files = {key: folder / value for key, value in config.broker if isinstance(value, Path)}
+    return config.model_copy(
+        update={
+            "state_dir": folder / config.state_dir.expanduser(),
+            "broker": config.broker.model_copy(update=broker_files),
+            "meter": device(config.meter),
+            "cases": tuple(map(device, config.cases)),
+        }
+    )
+
+
+def _check_profile(device: DeviceSettings) -> None:
+    profile = load_profile(device.profile)
+    kind = "case" if isinstance(device, CaseSettings) else "meter"
+    if profile.kind != kind:
+        raise InputError(f"{profile.title} is a {profile.kind} profile, not a {kind} profile")
+    if not isinstance(device, CaseSettings):
+        return
+    if "differential_k" not in profile.registers and device.differential_k is None:
+        raise InputError(
+            f"{profile.title} does not report its differential; "
+            "read it on the controller and give the case a differential_k"
+        )
+    if profile.write and (device.limits.writes_per_day or 0) > profile.write.writes_per_day:
+        raise InputError(
+            f"{profile.title} takes at most {profile.write.writes_per_day} writes a day, "
+            f"but limits.writes_per_day is {device.limits.writes_per_day}"
+        )
+
+
+def simulated_config(
+    site: str,
+    cases: Sequence[tuple[str, CaseKind]],
+    *,
+    port: int = SIMULATED_PORT,
+    meter_unit: int = SIMULATED_METER_UNIT,
+    **settings: Any,
+) -> GatewayConfig:
+    """A gateway in control of a simulated store, whose cases are units 1, 2 and so on."""
+    return GatewayConfig.model_validate(
+        {
+            "version": 1,
+            "site": site,
+            "mode": "control",
+            # So long that a busy machine is never taken for a dead controller.
+            "lines": {"main": {"host": "127.0.0.1", "port": port, "timeout_s": 60}},
+            "meter": {"unit": meter_unit, "profile": "eastron-sdm630"},
+            "cases": [
+                {"name": name, "kind": kind, "unit": unit, "profile": "danfoss-ak-cc55-compact"}
+                for unit, (name, kind) in enumerate(cases, 1)
+            ],
+        }
+        | settings
+    )

@@ -1,0 +1,74 @@
+"""A case's limits as a config file gives them, and the checks that they make sense."""
+
+from dataclasses import replace
+
+from pydantic import Field
+
+from coldflex_edge.limits import DEFAULT_LIMITS, CaseKind, CaseLimits
+from coldflex_shared.config import Settings
+
+BELIEVABLE_C: dict[CaseKind, tuple[float, float]] = {
+    "frozen": (-40.0, -10.0),
+    "chilled": (-3.0, 15.0),
+}
+
+
+class LimitSettings(Settings):
+    """What is left out comes from the defaults for the case's kind."""
+
+    food_max_c: float | None = None
+    air_min_c: float | None = None
+    air_max_c: float | None = None
+    legal_max_c: float | None = None
+    writes_per_day: int | None = Field(default=None, ge=2, le=1440)
+
+    def resolve(self, kind: CaseKind) -> CaseLimits:
+        """The full limits; ValueError if they are not Celsius or contradict each other."""
+        given = self.model_dump(exclude_none=True)
+        for key, value in given.items():
+            if key.endswith("_c"):
+                _check_is_celsius(key, value, kind)
+        limits = replace(_defaults_for(kind, self.food_max_c), **given)
+        _check_order(limits)
+        return limits
+
+
+def _defaults_for(kind: CaseKind, food_max_c: float | None) -> CaseLimits:
+    """A stricter food limit, as for fresh fish, takes the other upper limits down with it."""
+    usual = DEFAULT_LIMITS[kind]
+    if food_max_c is None:
+        return usual
+    stricter_k = max(usual.food_max_c - food_max_c, 0.0)
+    return replace(
+        usual,
+        air_max_c=usual.air_max_c - stricter_k,
+        legal_max_c=usual.legal_max_c - stricter_k,
+    )
+
+
+def _check_is_celsius(key: str, value: float, kind: CaseKind) -> None:
+    lowest_c, highest_c = BELIEVABLE_C[kind]
+    if lowest_c <= value <= highest_c:
+        return
+    as_celsius = (value - 32) / 1.8
+    if lowest_c <= as_celsius <= highest_c:
+        cause = f"looks like Fahrenheit: limits are in °C, and {value:g} °F is {as_celsius:.1f} °C"
+    elif lowest_c <= -value <= highest_c:
+        cause = f"has the wrong sign, or the case is not {kind}"
+    else:
+        cause = f"is no limit for a {kind} case"
+    raise ValueError(f"limits.{key}: {value:g} {cause} (allowed: {lowest_c:g} to {highest_c:g})")
+
+
+def _check_order(limits: CaseLimits) -> None:
+    for lower, upper, may_equal in (
+        ("air_min_c", "air_max_c", False),
+        ("air_min_c", "food_max_c", False),
+        ("food_max_c", "legal_max_c", True),
+    ):
+        low_c, high_c = getattr(limits, lower), getattr(limits, upper)
+        if low_c > high_c or (low_c == high_c and not may_equal):
+            raise ValueError(
+                f"limits are inverted: {lower} ({low_c:g}) must be "
+                f"{'at most' if may_equal else 'below'} {upper} ({high_c:g})"
+            )

@@ -1,0 +1,87 @@
+"""The gateway's side of its conversation with the cloud."""
+
+import logging
+from datetime import datetime
+
+from coldflex_edge.control.store import Commands
+from coldflex_edge.state.folder import StateFolder
+from coldflex_edge.uplink.clock_trust import ClockTrust
+from coldflex_edge.uplink.inbox import Inbox
+from coldflex_edge.uplink.outbox import Outbox
+from coldflex_edge.uplink.sender import Sender
+from coldflex_shared.clock import Clock
+from coldflex_shared.link import Link
+from coldflex_shared.messages import Command, CommandAck, Dispatch, Receipt
+
+log = logging.getLogger(__name__)
+
+
+class Uplink:
+    def __init__(
+        self, link: Link, clock: Clock, state: StateFolder, cycle_s: float, outbox_days: float
+    ) -> None:
+        self._link = link
+        self._clock = clock
+        self._state = state
+        capacity = max(round(outbox_days * 86_400 / cycle_s), 1)
+        self.outbox = Outbox(state.path / "outbox.db", capacity, durable=state.durable)
+        self.sender = Sender(self.outbox, link, clock, cycle_s)
+        self.trust = ClockTrust(clock, cycle_s)
+        state.restore("clock", self.trust.load)
+        self.inbox = Inbox()
+        state.restore("commands", self.inbox.load)
+        # The broker will not deliver these again, so they get a second hearing if the clock
+        # turns out to have been the one at fault.
+        self._refused: dict[type[Command], Command] = {}
+        self._was_trusted = self.trust.trusted
+
+    def commands(self, now: datetime) -> Commands:
+        return self.inbox.current(now) if self.trust.trusted else Commands()
+
+    def exchange(self, not_dispatchable: str | None) -> bool:
+        """Take and answer what has arrived. True if the dispatch in force has changed.
+
+        `not_dispatchable` is the reason to give while the store cannot follow one.
+        """
+        self.trust.watch()
+        dispatch = self.inbox.in_force(Dispatch, now := self._clock.now())
+        for arrival in self._link.receive():
+            message = arrival.message
+            if isinstance(message, Receipt):
+                self.sender.take(message)
+                if getattr(message, "sent_at", None) is not None and not arrival.retained:
+                    self.trust.compare(message.sent_at)
+            elif isinstance(message, Command):
+                if not arrival.retained:
+                    self.trust.confirm(message.issued_at)
+                self._answer(message, arrival.retained, not_dispatchable)
+        if self.trust.trusted != self._was_trusted:
+            self._was_trusted = self.trust.trusted
+            self._state.save(clock=self.trust.save())
+            if self.trust.trusted:
+                for command in list(self._refused.values()):
+                    self._answer(command, False, not_dispatchable)
+        return self.inbox.in_force(Dispatch, now) != dispatch
+
+    def _answer(self, command: Command, retained: bool, not_dispatchable: str | None) -> None:
+        if not self.trust.trusted:
+            ack = _refuse(command, "the gateway's clock is not trusted")
+        elif isinstance(command, Dispatch) and command.segments and not_dispatchable:
+            ack = _refuse(command, not_dispatchable)
+        else:
+            ack = self.inbox.offer(command, self._clock.now(), retained=retained)
+            self._state.save(commands=self.inbox.save())
+        if ack.accepted:
+            self._refused.pop(type(command), None)
+        elif not isinstance(command, Dispatch):  # the cloud gives a refused one to other stores
+            self._refused[type(command)] = command
+        self._link.send(ack)
+        log.log(
+            logging.INFO if ack.accepted else logging.WARNING,
+            "command accepted" if ack.accepted else "command refused",
+            extra={"kind": type(command).__name__, "id": command.id, "cause": ack.reason or None},
+        )
+
+
+def _refuse(command: Command, reason: str) -> CommandAck:
+    return CommandAck(command_id=command.id, accepted=False, reason=reason)
