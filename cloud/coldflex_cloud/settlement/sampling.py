@@ -14,9 +14,9 @@ from coldflex_shared.arrays import Floats, Ints
 
 # Sampling stops when every 95 % interval is within this fraction of the mean share...
 _PRECISION = 0.004
-# ...or when the work is used up. It is counted in cells, not seconds, so that results repeat.
-_MAX_CELLS = 1_500_000_000
-_MAX_MARGINALS = 20_000_000
+# ...or when samples times members reach this. Unlike a time limit it gives repeatable results,
+# and a month costs about the same whether it is shared at once or day by day.
+_MAX_MARGINALS = 750_000
 _FIRST_ROUND = 64
 _COLUMNS_PER_ORDER = 32
 _CELLS_AT_ONCE = 2**17
@@ -55,9 +55,7 @@ def sample_shapley(game: Game, seed: int) -> Estimate:
     blocks, kinds = _blocks(game), _kinds(game.exposure)
     # max(0, x) = x/2 + |x|/2, and only the second half depends on who else is in.
     linear_eur = game.own_eur - game.exposure @ game.rate_eur / 2
-    cells = sum(block.exposure.size for block in blocks)
-    most = min(_MAX_CELLS // max(cells, 1), _MAX_MARGINALS // (count * max(len(blocks), 1) + 1))
-    most = max(most, _FIRST_ROUND)
+    most = max(_MAX_MARGINALS // count, _FIRST_ROUND)
     samples = np.empty((0, count))
     while True:
         more = min(max(len(samples), _FIRST_ROUND), most - len(samples))
