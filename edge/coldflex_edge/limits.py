@@ -5,6 +5,9 @@ from typing import Literal
 
 CaseKind = Literal["frozen", "chilled"]
 
+OVERSHOOT_K = 0.2
+"""The air runs on this far past a thermostat's switching points."""
+
 
 @dataclass(frozen=True)
 class CaseLimits:
@@ -15,6 +18,14 @@ class CaseLimits:
     legal_max_c: float
     """The warmest that food may become if the gateway dies and its last setpoint stays for ever."""
     writes_per_day: int = 24
+    defrost_allowance_k: float = 1.0
+    """How far defrosts may lift the food above the middle of the thermostat's band."""
+
+    def setpoint_range_c(self, differential_k: float) -> tuple[float, float]:
+        """The cut-outs that may stay for ever. Empty if the differential is too wide for any."""
+        for_air_c = self.air_max_c - differential_k - OVERSHOOT_K
+        for_food_c = self.legal_max_c - differential_k / 2 - self.defrost_allowance_k
+        return self.air_min_c + OVERSHOOT_K, min(for_air_c, for_food_c)
 
 
 DEFAULT_LIMITS: dict[CaseKind, CaseLimits] = {

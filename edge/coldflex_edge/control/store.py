@@ -1,0 +1,48 @@
+"""What the controller is told: the store as configured, and the commands in force."""
+
+import math
+from dataclasses import dataclass, field
+
+from coldflex_edge.limits import CaseKind, CaseLimits
+from coldflex_shared.messages import Dispatch, PriceSignal, Reserve
+from coldflex_shared.tariff import GridTariff
+
+
+@dataclass(frozen=True)
+class CaseSpec:
+    name: str
+    kind: CaseKind
+    limits: CaseLimits
+    cooling_kw: float | None = None
+    """Electrical power while this case cools: a first guess, which the meter corrects."""
+    differential_k: float = 2.0
+    """Used only when the controller does not report its own."""
+    writable_c: tuple[float, float] = (-50.0, 50.0)
+    """The setpoints that the device accepts."""
+
+    def setpoint_range_c(self, differential_k: float) -> tuple[float, float]:
+        """What is both safe for ever and writable, in whole tenths. It may be empty."""
+        low_c, high_c = self.limits.setpoint_range_c(differential_k)
+        low_c, high_c = max(low_c, self.writable_c[0]), min(high_c, self.writable_c[1])
+        return math.ceil(10 * low_c - 1e-6) / 10, math.floor(10 * high_c + 1e-6) / 10
+
+
+@dataclass(frozen=True)
+class StoreSpec:
+    cases: tuple[CaseSpec, ...]
+    rack_kw: float | None = None
+    """The most that the meter may be planned to show. None: all cases may cool at once."""
+    tariff: GridTariff = field(default_factory=GridTariff)
+    replan_minutes: int = 60
+    """The longest time between solves; new prices or a new reserve bring one forward."""
+    solver_deadline_s: float | None = None
+    """None waits for the solver, so that a simulation gives the same result on any machine."""
+
+
+@dataclass(frozen=True, slots=True)
+class Commands:
+    """The latest of each kind. The controller ignores those that have expired."""
+
+    prices: PriceSignal | None = None
+    reserve: Reserve | None = None
+    dispatch: Dispatch | None = None

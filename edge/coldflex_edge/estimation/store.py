@@ -1,0 +1,108 @@
+"""The estimate of a whole store: its cases, its meter and the split between them."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.estimation.case import CaseEstimator, SavedCase
+from coldflex_edge.estimation.habits import SLOTS_PER_HOUR
+from coldflex_edge.estimation.meter import MeterLog
+from coldflex_edge.estimation.power import PowerSplit, SavedSplit
+from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
+from coldflex_edge.estimation.samples import SAMPLE_S, Sample
+from coldflex_edge.readings import CaseReading, Readings
+from coldflex_shared.timegrid import local_hour
+
+SPLIT_EVERY_H = 0.24
+"""Over a quarter, the noise of staged compressors has mostly averaged out."""
+_NO_READING = CaseReading()
+
+
+class _Saved(BaseModel):
+    version: Literal[1] = 1
+    cases: dict[str, SavedCase]
+    split: SavedSplit
+
+
+class StoreEstimator:
+    def __init__(self, cases: Sequence[CaseSpec]) -> None:
+        self.cases = [CaseEstimator(case) for case in cases]
+        self.split = PowerSplit(cases)
+        self.meter = MeterLog()
+        self._open_s = self._open_kwh = 0.0
+        self._open_metered = True
+        self._unsplit: list[Sample] = []
+
+    def update(self, now: datetime, elapsed_s: float, readings: Readings) -> Sample | None:
+        """Take in a cycle; give the sample that it completes, if any."""
+        for case in self.cases:
+            case.observe(elapsed_s, readings.cases.get(case.spec.name, _NO_READING))
+        self.meter.update(elapsed_s, readings, max(self.split.base_kw + sum(self.case_kw()), 0.0))
+        self._open_s += elapsed_s
+        self._open_kwh += self.meter.cycle_kwh
+        self._open_metered &= self.meter.metered
+        on_boundary = (now.timestamp() + elapsed_s / 2) % SAMPLE_S < elapsed_s
+        if self._open_s < SAMPLE_S * (0.5 if on_boundary else 1.5):
+            return None
+        sample = self._close_sample(now)
+        self._learn_split(sample)
+        return sample
+
+    def case_kw(self) -> list[float]:
+        """What each case drew in the last cycle, by the model."""
+        return [
+            cooling_kw * _effort(case, case.thermostat.mean_cooling, case.filter.air_c)
+            + heater_kw * case.thermostat.defrost
+            for case, cooling_kw, heater_kw in zip(
+                self.cases, self.split.cooling_kw, self.split.heater_kw, strict=True
+            )
+        ]
+
+    def save(self) -> dict[str, Any]:
+        cases = {case.spec.name: case.save() for case in self.cases if case.started}
+        return _Saved(cases=cases, split=self.split.save()).model_dump(mode="json")
+
+    def load(self, saved: object, downtime_s: float) -> None:
+        state = _Saved.model_validate(saved)
+        self.split.load(state.split)
+        for case in self.cases:
+            kept = state.cases.get(case.spec.name)
+            if kept is not None and kept.kind == case.spec.kind:
+                case.load(kept, max(downtime_s, 0.0) / 3600)
+
+    def _close_sample(self, now: datetime) -> Sample:
+        hours = self._open_s / 3600
+        slot = int(local_hour(now - timedelta(hours=hours / 2)) * SLOTS_PER_HOUR)
+        cases = {case.spec.name: case.close_sample(hours, slot) for case in self.cases}
+        power_kw = self._open_kwh / hours if self._open_metered else None
+        self._open_s, self._open_kwh, self._open_metered = 0.0, 0.0, True
+        return Sample(now, hours, cases, power_kw)
+
+    def _learn_split(self, sample: Sample) -> None:
+        if sample.power_kw is None:
+            self._unsplit.clear()
+            return
+        self._unsplit.append(sample)
+        hours = sum(part.hours for part in self._unsplit)
+        if hours < SPLIT_EVERY_H:
+            return
+        effort, defrost, power_kw = np.zeros(len(self.cases)), np.zeros(len(self.cases)), 0.0
+        for part in self._unsplit:
+            weight = part.hours / hours
+            power_kw += weight * (part.power_kw or 0.0)
+            for index, (case, seen) in enumerate(zip(self.cases, part.cases.values(), strict=True)):
+                cooling = case.habits.level if seen.cooling is None else seen.cooling
+                air_c = case.filter.air_c if seen.mean_air_c is None else seen.mean_air_c
+                effort[index] += weight * _effort(case, cooling, air_c)
+                defrost[index] += weight * seen.defrost
+        self._unsplit.clear()
+        self.split.learn(hours, effort, defrost, power_kw)
+
+
+def _effort(case: CaseEstimator, cooling: float, air_c: float) -> float:
+    colder_k = case.spec.limits.food_max_c - air_c
+    return cooling * max(1 + EXTRA_POWER_PER_K[case.spec.kind] * colder_k, 0.5)

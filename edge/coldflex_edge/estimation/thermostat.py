@@ -1,0 +1,93 @@
+"""What a case's thermostat is doing, from its registers or, failing those, from the air."""
+
+import math
+
+from coldflex_edge.readings import CaseReading
+
+COIL_LAG_S = 120.0
+"""Cooling reaches the air, and the meter, about this long after the valve opens."""
+TREND_K = 0.12
+DEFROST_ABOVE_CUT_IN_K = 1.0
+LONGEST_DEFROST_S = 3600.0
+
+
+class Thermostat:
+    def __init__(self, differential_k: float) -> None:
+        self.setpoint_c: float | None = None
+        self.differential_k = differential_k
+        self.valve = 0.0
+        self.cooling = 0.0
+        """The valve's effect now, behind the coil's lag."""
+        self.mean_cooling = 0.0
+        """The same, as a mean over the last cycle."""
+        self.defrost = False
+        self.defrost_s = 0.0
+        """How long the present defrost has lasted."""
+        self.undisturbed_s = 0.0
+        """The time since the last defrost or change of setpoint."""
+        self.unswitched_s = 0.0
+        self._air_c: float | None = None
+        self._turning_c: float | None = None
+        self._rising = False
+
+    def update(self, elapsed_s: float, reading: CaseReading, air_c: float | None) -> None:
+        """`air_c` is the reading if it is believed."""
+        self.undisturbed_s += elapsed_s
+        if reading.setpoint_c is not None and abs(reading.setpoint_c) < 100:
+            if reading.setpoint_c != self.setpoint_c:
+                self.undisturbed_s = 0.0
+            self.setpoint_c = reading.setpoint_c
+        if reading.differential_k is not None and 0 < reading.differential_k < 50:
+            self.differential_k = reading.differential_k
+        self._follow_trend(air_c)
+        self.defrost = self._guess_defrost(air_c) if reading.defrost is None else reading.defrost
+        self.defrost_s = self.defrost_s + elapsed_s if self.defrost else 0.0
+        if self.defrost:
+            self.undisturbed_s = 0.0
+        valve = reading.cooling
+        if valve is None or not 0 <= valve <= 1:
+            valve = 0.0 if reading.regulating is False else self._guess_valve(air_c)
+        self._follow_valve(elapsed_s, valve)
+        self._air_c = air_c
+
+    def _follow_trend(self, air_c: float | None) -> None:
+        if air_c is None:
+            return
+        turning_c = air_c if self._turning_c is None else self._turning_c
+        if abs(air_c - turning_c) > TREND_K:
+            self._rising, turning_c = air_c > turning_c, air_c
+        self._turning_c = turning_c
+
+    def _guess_defrost(self, air_c: float | None) -> bool:
+        """A working thermostat lets the air rise well past its cut-in for no other reason."""
+        if air_c is None or self.setpoint_c is None or self.defrost_s > LONGEST_DEFROST_S:
+            return False
+        cut_in_c = self.setpoint_c + self.differential_k
+        was_settled = self.defrost or self.undisturbed_s > 0
+        return was_settled and self._rising and air_c > cut_in_c + DEFROST_ABOVE_CUT_IN_K
+
+    def _guess_valve(self, air_c: float | None) -> float:
+        if self.defrost:
+            return 0.0
+        if air_c is None or self.setpoint_c is None:
+            return self.valve
+        if air_c <= self.setpoint_c:
+            return 0.0
+        return float(air_c >= self.setpoint_c + self.differential_k or not self._rising)
+
+    def _follow_valve(self, elapsed_s: float, valve: float) -> None:
+        """A switch is put mid-cycle, unless the setpoint just written must have caused it."""
+        before_s = elapsed_s / 2
+        if self._air_c is not None and self.setpoint_c is not None and self.undisturbed_s == 0:
+            opened = valve > self.valve and self._air_c > self.setpoint_c + self.differential_k
+            closed = valve < self.valve and self._air_c < self.setpoint_c
+            if opened or closed:
+                before_s = min(before_s, 60.0)
+        start = self.cooling
+        midway = self.valve + (start - self.valve) * math.exp(-before_s / COIL_LAG_S)
+        self.cooling = valve + (midway - valve) * math.exp((before_s - elapsed_s) / COIL_LAG_S)
+        open_s = self.valve * before_s + valve * (elapsed_s - before_s)
+        cooled_s = open_s - COIL_LAG_S * (self.cooling - start)
+        self.mean_cooling = cooled_s / elapsed_s if elapsed_s > 0 else start
+        self.unswitched_s = self.unswitched_s + elapsed_s if valve == self.valve else 0.0
+        self.valve = valve
