@@ -133,6 +133,7 @@ class Receipt(Message):
 
     stream: Name
     ranges: tuple[tuple[Count, Count], ...]
+    sent_at: Utc | None = Field(default=None, description="Lets a gateway check its clock.")
 
 
 class Command(Message):

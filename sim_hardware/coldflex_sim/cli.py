@@ -2,9 +2,11 @@
 
 from coldflex_shared.program import new_app, run_app
 from coldflex_sim.rack_command import rack
+from coldflex_sim.tso_command import tso
 
 app = new_app("Simulated stores and markets, for trying Coldflex without hardware.")
 app.command()(rack)
+app.command()(tso)
 
 
 @app.callback()

@@ -19,7 +19,11 @@ ZoneOption = Annotated[
 ]
 FromOption = Annotated[str, typer.Option("--from", metavar="DAY", help="First day, YYYY-MM-DD.")]
 ToOption = Annotated[str, typer.Option("--to", metavar="DAY", help="Last day, included.")]
+PeriodEnd = Annotated[
+    str | None, typer.Option("--to", metavar="DAY", help="Last day, included. Default: the first.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+ConfigOption = Annotated[Path, typer.Option("--config", help="The service's YAML file.")]
 
 
 def parse_period(first: str, last: str) -> tuple[date, date]:

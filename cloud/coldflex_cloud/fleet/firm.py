@@ -1,0 +1,85 @@
+"""How much headroom the fleet holds with 90 % confidence, judged by its own forecast errors."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import local_hour, quarters_from
+
+CONFIDENCE = 0.9
+FORECAST_DAYS = 7
+ERROR_DAYS = 28
+# With fewer errors than this a percentile is a guess, and a cautious share stands in for it.
+FEWEST_ERRORS = 96
+UNPROVEN_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Record:
+    """One direction's headroom per quarter from `start`: forecast before the gate, and actual."""
+
+    start: datetime
+    forecast_kw: Floats
+    actual_kw: Floats
+
+
+def forecast_headroom_kw(record: Record, start: datetime, outlook_kw: Floats) -> Floats:
+    """The last week's mean at each time of day, or the gateways' outlook where there is none.
+
+    Never above the outlook's daily mean in all, so that a fleet that has shrunk shows at once.
+    """
+    by_hour = defaultdict(list)
+    times = quarters_from(record.start, len(record.actual_kw))
+    for moment, actual_kw in list(zip(times, record.actual_kw, strict=True))[-FORECAST_DAYS * 96 :]:
+        if not math.isnan(actual_kw):
+            by_hour[local_hour(moment)].append(actual_kw)
+    forecast_kw = np.array(
+        [
+            np.mean(by_hour.get(local_hour(moment), [fallback_kw]))
+            for moment, fallback_kw in zip(
+                quarters_from(start, len(outlook_kw)), outlook_kw, strict=True
+            )
+        ]
+    )
+    if forecast_kw.sum() > outlook_kw.sum():
+        forecast_kw *= outlook_kw.sum() / forecast_kw.sum()
+    return forecast_kw
+
+
+def firm_share(record: Record) -> float:
+    """The share of its forecast that the fleet has held in at least 90 % of quarters.
+
+    The order statistic is the one for which a further error of the same kind falls below it with
+    a probability of at most 10 %.
+    """
+    usable = (record.forecast_kw > 0) & ~np.isnan(record.actual_kw)
+    ratios = np.sort(record.actual_kw[usable] / record.forecast_kw[usable])
+    if len(ratios) < FEWEST_ERRORS:
+        return UNPROVEN_SHARE
+    rank = math.floor((1 - CONFIDENCE) * (len(ratios) + 1) + 1e-9)
+    return min(float(ratios[rank - 1]), 1.0)
+
+
+class Held(NamedTuple):
+    """Counts of quarters."""
+
+    kept: int
+    promised: int
+
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.kept / self.promised:.1f} %" if self.promised else "none promised"
+
+    def __str__(self) -> str:
+        return f"held in {self.kept} of {self.promised} quarters ({self.percent})"
+
+
+def share_held(promised_kw: Floats, actual_kw: Floats) -> Held:
+    """A quarter whose headroom was never recorded counts as not kept."""
+    promised = promised_kw > 0
+    return Held(int((promised & (actual_kw >= promised_kw - 1e-6)).sum()), int(promised.sum()))

@@ -1,0 +1,67 @@
+"""Members' statements, read from what was settled."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from zlib import crc32
+
+import sqlalchemy as sa
+
+from coldflex_cloud.settlement.day import MemberFigures
+from coldflex_cloud.settlement.statement import (
+    Statement,
+    StatementDay,
+    statement_csv,
+    statement_html,
+)
+from coldflex_cloud.storage.schema import member_days, settlements
+
+
+def read_statements(
+    db: sa.Connection, first: date, last: date, member: str | None = None
+) -> list[Statement]:
+    """One for each member that has a settled day in the period, or for `member` alone."""
+    query = sa.select(member_days).where(member_days.c.day.between(first, last))
+    if member is not None:
+        query = query.where(member_days.c.member == member)
+    revisions: dict[str, dict[date, list[MemberFigures]]] = defaultdict(lambda: defaultdict(list))
+    for row in db.execute(query.order_by(member_days.c.day, member_days.c.revision)):
+        revisions[row.member][row.day].append(MemberFigures.model_validate(row.figures))
+    noted = sa.select(settlements.c.terms["notes"]).where(settlements.c.day.between(first, last))
+    notes = tuple(sorted({note for day_notes in db.scalars(noted) for note in day_notes}))
+    return [
+        Statement(name, first, last, tuple(_line(*day) for day in days.items()), notes)
+        for name, days in sorted(revisions.items())
+    ]
+
+
+def write_statements(statements: Sequence[Statement], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for statement in statements:
+        stem = _file_stem(statement.member)
+        (folder / f"{stem}.html").write_text(statement_html(statement), encoding="utf-8")
+        (folder / f"{stem}.csv").write_text(statement_csv(statement), encoding="utf-8", newline="")
+
+
+def _file_stem(member: str) -> str:
+    """A name that had to be changed gets a checksum, so that no two members share a file."""
+    plain = re.sub(r"[^a-z0-9]+", "-", member.lower()).strip("-")[:60]
+    return f"statement-{plain}" + ("" if plain == member else f"_{crc32(member.encode()):08x}")
+
+
+def _line(day: date, revisions: list[MemberFigures]) -> StatementDay:
+    """The day as first settled, and all that changed since as one correction."""
+    original, latest = revisions[0], revisions[-1]
+    return StatementDay(
+        day=day,
+        share_cents=original.share_cents,
+        aggregator_cents=original.aggregator_cents,
+        correction_cents=latest.payout_cents - original.payout_cents,
+        alone_cents=latest.alone_cents,
+        energy_kwh=latest.energy_kwh,
+        energy_cents=latest.energy_cents,
+        flags=latest.flags,
+        interval_cents=original.interval_cents,
+    )

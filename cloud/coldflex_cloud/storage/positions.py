@@ -1,0 +1,110 @@
+"""The fleet's and the sites' figures per quarter, as arrays. Unknown is NaN."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import sqlalchemy as sa
+
+from coldflex_cloud.markets.products import DIRECTIONS, Award, Order
+from coldflex_cloud.storage.database import upsert
+from coldflex_cloud.storage.schema import awards, orders, positions, site_quarters
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import HOUR, QUARTER, quarters_from
+
+
+@dataclass(frozen=True)
+class SiteQuarters:
+    """Columns of the table as [site, quarter] arrays."""
+
+    sites: tuple[str, ...]
+    columns: dict[str, Floats]
+
+    def __getitem__(self, column: str) -> Floats:
+        return self.columns[column]
+
+
+def read_positions(db: sa.Connection, start: datetime, quarters: int) -> dict[str, Floats]:
+    names = positions.c.keys()[1:]
+    values = np.full((quarters, len(names)), np.nan)
+    for row in db.execute(sa.select(positions).where(_within(positions, start, quarters))):
+        values[(row.quarter - start) // QUARTER] = row[1:]
+    columns = dict(zip(names, values.T, strict=True))
+    columns |= {f"sold_{direction}_kw": np.zeros(quarters) for direction in DIRECTIONS}
+    for award in read_awards(db, start, quarters):
+        first = (award.start - start) // QUARTER
+        columns[f"sold_{award.direction}_kw"][max(first, 0) : first + 4] = award.quantity_kw
+    return columns
+
+
+def read_awards(db: sa.Connection, start: datetime, quarters: int) -> list[Award]:
+    """Those that overlap the period."""
+    overlaps = awards.c.start > start - HOUR, awards.c.start < start + quarters * QUARTER
+    query = sa.select(awards).where(*overlaps).order_by(awards.c.start, awards.c.direction)
+    return [Award(*row) for row in db.execute(query)]
+
+
+def write_positions(db: sa.Connection, start: datetime, **columns: Floats | list[float]) -> None:
+    rows = [
+        {"quarter": start + index * QUARTER, **dict(zip(columns, map(_nullable, row), strict=True))}
+        for index, row in enumerate(zip(*columns.values(), strict=True))
+    ]
+    upsert(db, positions, rows)
+
+
+def read_site_quarters(
+    db: sa.Connection, start: datetime, quarters: int, sites: Sequence[str] | None = None
+) -> SiteQuarters:
+    """For the given sites, or for all that have a row in the period."""
+    names = site_quarters.c.keys()[2:]
+    rows = db.execute(sa.select(site_quarters).where(_within(site_quarters, start, quarters))).all()
+    if sites is None:
+        sites = sorted({row[1] for row in rows})
+    site_index = {site: index for index, site in enumerate(sites)}
+    rows = [row for row in rows if row[1] in site_index]
+    values = np.full((len(sites), quarters, len(names)), np.nan)
+    if rows:
+        at = [site_index[row[1]] for row in rows], [(row[0] - start) // QUARTER for row in rows]
+        values[at] = np.array([row[2:] for row in rows], dtype=float)
+    return SiteQuarters(tuple(sites), dict(zip(names, np.moveaxis(values, 2, 0), strict=True)))
+
+
+def write_site_quarters(
+    db: sa.Connection, start: datetime, sites: Sequence[str], **columns: Floats
+) -> None:
+    values = np.stack(list(columns.values()), axis=2)
+    quarters = quarters_from(start, values.shape[1])
+    rows = [
+        {"quarter": quarter, "site": site, **dict(zip(columns, map(_nullable, row), strict=True))}
+        for site, site_values in zip(sites, values.tolist(), strict=True)
+        for quarter, row in zip(quarters, site_values, strict=True)
+    ]
+    upsert(db, site_quarters, rows)
+
+
+def read_orders(
+    db: sa.Connection, start: datetime, quarters: int, accepted: bool = True
+) -> list[Order]:
+    query = sa.select(orders).where(_within(orders, start, quarters), orders.c.accepted == accepted)
+    rows = db.execute(query.order_by(orders.c.quarter))
+    return [Order(row.quarter, row.direction, row.quantity_kw) for row in rows]
+
+
+def read_ordered_kw(
+    db: sa.Connection, start: datetime, quarters: int, accepted: bool = True
+) -> Floats:
+    """Positive is up."""
+    ordered_kw = np.zeros(quarters)
+    for order in read_orders(db, start, quarters, accepted):
+        ordered_kw[(order.start - start) // QUARTER] += order.reduction_kw
+    return ordered_kw
+
+
+def _within(table: sa.Table, start: datetime, quarters: int) -> sa.ColumnElement[bool]:
+    return sa.and_(table.c.quarter >= start, table.c.quarter < start + quarters * QUARTER)
+
+
+def _nullable(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)

@@ -1,0 +1,1 @@
+"""The trading day: durable jobs at every gate, and the exchange of documents."""

@@ -1,0 +1,103 @@
+"""Outgoing documents: queued with the decision that they carry, then handed over exactly once."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from coldflex_cloud.markets.cim.bids import BidDocument
+from coldflex_cloud.markets.cim.breaches import bid_breaches
+from coldflex_cloud.markets.cim.documents import Writable, write_document
+from coldflex_cloud.markets.folders import Mailbox, file_name
+from coldflex_cloud.markets.products import CapacityBid, EnergyBid
+from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.storage.alerts import raise_alert
+from coldflex_cloud.storage.database import insert_new
+from coldflex_cloud.storage.schema import bids, documents, positions
+from coldflex_shared.errors import InputError
+
+
+def counterparty(name: str, live: bool) -> str:
+    """A document made on paper stays on paper, even if trading goes live before it is sent."""
+    return name if live else f"paper-{name}"
+
+
+def queue_file(
+    db: sa.Connection, to: str, name: str, content: bytes, now: datetime, deadline: datetime | None
+) -> None:
+    row = {"name": name, "counterparty": to, "content": content, "status": "queued"}
+    insert_new(db, documents, [row | {"created_at": now, "deadline": deadline}])
+
+
+def queue_document(
+    db: sa.Connection, to: str, document: Writable, deadline: datetime | None = None
+) -> None:
+    content = write_document(document)
+    queue_file(db, to, file_name(document), content, document.header.created, deadline)
+
+
+def queue_bids(
+    db: sa.Connection,
+    to: str,
+    document: BidDocument,
+    offers: Sequence[CapacityBid | EnergyBid],
+    rules: MarketRules,
+    gate: datetime,
+) -> None:
+    if breaches := bid_breaches(document, rules, document.header.created):
+        raise InputError(f"the bid breaks a market rule: {breaches[0].text}")
+    rows = [
+        {
+            "market": document.market,
+            "start": bid.start,
+            "direction": bid.direction,
+            "step": step,
+            "quantity_kw": bid.quantity_kw,
+            "price_eur": (
+                bid.price_eur_per_mwh if isinstance(bid, EnergyBid) else bid.price_eur_per_mw_h
+            ),
+            "document": document.header.mrid,
+            "status": "submitted",
+        }
+        for step, bid in enumerate(offers)
+    ]
+    db.execute(sa.insert(bids), rows)
+    queue_document(db, to, document, gate)
+
+
+def void_bids(db: sa.Connection, document_mrid: str, status: str) -> None:
+    """The document never reached the market, so nothing in it was offered."""
+    of_document = bids.c.document == document_mrid
+    db.execute(sa.update(bids).where(of_document).values(status=status))
+    quarters = sa.select(bids.c.start).where(of_document, bids.c.market == "energy")
+    nothing = {"offered_up_kw": 0.0, "offered_down_kw": 0.0}
+    db.execute(sa.update(positions).where(positions.c.quarter.in_(quarters)).values(nothing))
+
+
+def deliver_documents(engine: sa.Engine, mailboxes: Mapping[str, Mailbox], now: datetime) -> None:
+    """Stage, record that, then release: after a crash, a file no longer staged has been sent."""
+    unsent = documents.c.status.in_(("queued", "staged")), documents.c.counterparty.in_(mailboxes)
+    with engine.connect() as db:
+        query = sa.select(documents).where(*unsent)
+        for row in db.execute(query.order_by(documents.c.created_at, documents.c.name)).all():
+            this = sa.update(documents).where(documents.c.name == row.name)
+            if row.status == "queued" and row.deadline is not None and now > row.deadline:
+                db.execute(this.values(status="expired"))
+                _void(db, row.name, now)
+            else:
+                try:
+                    if row.status == "queued":
+                        mailboxes[row.counterparty].stage(row.name, row.content)
+                        db.execute(this.values(status="staged"))
+                        db.commit()
+                    mailboxes[row.counterparty].release(row.name)
+                    db.execute(this.values(status="sent"))
+                except OSError as error:
+                    message = f"cannot write to the {row.counterparty} outbox: {error}"
+                    raise_alert(db, now, "outbox", f"{row.counterparty}:{now:%Y-%m-%dT%H}", message)
+            db.commit()
+
+
+def _void(db: sa.Connection, name: str, now: datetime) -> None:
+    void_bids(db, name.removesuffix(".xml").rpartition("_")[2], "expired")
+    raise_alert(db, now, "missed-gate", name, f"missed gate: {name} could not be sent in time")

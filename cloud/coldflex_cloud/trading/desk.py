@@ -1,0 +1,44 @@
+"""What every step of the trading day works with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from coldflex_cloud.config import CloudConfig
+from coldflex_cloud.fleet.state import FleetReader
+from coldflex_cloud.markets.cim.offers import Bidder
+from coldflex_cloud.prices.feed import PriceFeed
+from coldflex_cloud.prices.history import PriceHistory
+from coldflex_cloud.storage.schema import jobs
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import quarters_from
+
+DAY_AHEAD_JOB = "day-ahead purchase"
+
+
+@dataclass(frozen=True)
+class Desk:
+    config: CloudConfig
+    known_prices: Callable[[datetime], PriceHistory]
+    """The prices that are public at a given time. Nothing here can see any others."""
+    fleet: FleetReader
+
+    @property
+    def bidder(self) -> Bidder:
+        return Bidder(self.config.trading.account, self.config.zone, self.config.market)
+
+    def tariff_eur_per_mwh(self, start: datetime, quarters: int) -> Floats:
+        return self.config.tariff.eur_per_mwh(quarters_from(start, quarters))
+
+
+def open_desk(config: CloudConfig, prices: PriceFeed, now: datetime) -> Desk:
+    prices.refresh(now)
+    return Desk(config, prices.known_at, FleetReader(config.market.max_duration_minutes))
+
+
+def is_traded(db: sa.Connection, moment: datetime) -> bool:
+    """The service answers for the fleet from the first day whose day-ahead gate it saw."""
+    first = db.scalar(sa.select(sa.func.min(jobs.c.subject)).where(jobs.c.kind == DAY_AHEAD_JOB))
+    return first is not None and moment >= first
