@@ -59,13 +59,26 @@ def price_columns(table: Table, zone: str) -> list[PriceColumn]:
     found = _energinet_columns(table) or _plain_columns(table, zone)
     if found:
         return found
-    for name in _ENERGINET:
-        if name.endswith("EUR") and (dkk := table.find(name.replace("EUR", "DKK"))):
-            raise InputError(f"{table.path}: {dkk.name} is in DKK; the column {name} is needed")
+    if lacking := only_in_dkk(table):
+        raise InputError(lacking[0])
     raise InputError(
         f"{table.path}: no prices found; expected an Energi Data Service dataset, or a time and "
         f"a column such as price_eur_per_mwh; {table.list_columns()}"
     )
+
+
+def only_in_dkk(table: Table) -> list[str]:
+    return [
+        f"{table.path}: {dkk.name} is in DKK and cannot be used; the column {name} is needed"
+        for name in _ENERGINET
+        if name.endswith("EUR") and (dkk := table.find(name.replace("EUR", "DKK")))
+        if not table.find(name)
+    ]
+
+
+def _dkk_twin(column: Column) -> Column | None:
+    key = name_key(column.name)
+    return column.table.find(key.replace("eur", "dkk")) if "eur" in key else None
 
 
 def _energinet_columns(table: Table) -> list[PriceColumn]:
@@ -75,7 +88,7 @@ def _energinet_columns(table: Table) -> list[PriceColumn]:
             column,
             series,
             is_copy=has_copies and name in _REPEATED,
-            dkk=table.find(name.replace("EUR", "DKK")) if name.endswith("EUR") else None,
+            dkk=_dkk_twin(column),
         )
         for name, series in _ENERGINET.items()
         if (column := table.find(name, f"{name} EUR/MWh", f"{name} per MWh", f"{name}/MWh"))
@@ -95,7 +108,7 @@ def _plain_columns(table: Table, zone: str) -> list[PriceColumn]:
         raise InputError(f"{table.path}: the column {named[0][0].name} is not for zone {zone}")
     by_key = {name_key(series): series for series in PRICES}
     found = [
-        PriceColumn(column, by_key.get(match[1], Series.SPOT), _UNITS[unit])
+        PriceColumn(column, by_key.get(match[1], Series.SPOT), _UNITS[unit], dkk=_dkk_twin(column))
         for column, match in ours
         if (unit := _unit(column)) in _UNITS
     ]
@@ -116,7 +129,7 @@ def zones_in(text: str) -> list[str]:
 def _unit(column: Column) -> str:
     """Currency and quantity, such as `eurmwh`, from the name, a unit column or the title."""
     table = column.table
-    key = name_key(column.name)
+    key = name_key(column.name).replace("electricity", "")  # its "ct" is no cent
     currencies, quantities = set(re.findall(_CURRENCY, key)), set(re.findall("[mk]wh?", key))
     for name in ("currency", "valuta", "unit", "enhed"):
         for text in set(stated.texts()) if (stated := table.find(name)) else ():
@@ -135,7 +148,7 @@ def _check_scale(price: PriceColumn) -> None:
     """`price_eur` means per MWh, as at Energinet, unless the values say otherwise."""
     if price.series is not Series.SPOT or _unit(price.column) != "eur":
         return
-    sizes = np.abs(price.column.numbers())
+    sizes = np.abs(price.column.numbers("€"))
     if np.any(sizes > 0) and np.nanmax(sizes) < 1:
         raise price.column.error(
             0, "unknown unit: the prices look like EUR/kWh; end the name in per_kwh or per_mwh"

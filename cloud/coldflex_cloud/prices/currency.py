@@ -16,10 +16,11 @@ DAY_TOLERANCE = 0.003
 ROUNDING_EUR = 0.011
 
 
-def currency_warning(eur: Column, values_eur: Floats, dkk: Column, start_s: Ints) -> list[str]:
+def currency_warning(eur: Column, dkk: Column, start_s: Ints) -> list[str]:
     """One warning if any row's two currencies tell of different prices. EUR is what counts."""
+    values_eur = eur.numbers("€")
     try:
-        values_dkk = dkk.numbers()
+        values_dkk = dkk.numbers("kr.")
     except InputError as error:
         return [f"{error}; {eur.name} is used unchecked"]
     day_rate = _rate_of_day(values_eur, values_dkk, to_wall(start_s) // DAY_S)

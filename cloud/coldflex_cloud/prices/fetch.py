@@ -107,7 +107,7 @@ class _Fetcher:
     async def update(self, dataset: Dataset, days: list[date]) -> Fetched:
         cache = await asyncio.to_thread(DatasetCache, self.folder, self.zone, dataset, days)
         starts = [start for day in days for start in dataset.starts_on(day)]
-        before = {start: cache.records[start] for start in starts if cache.has(start)}
+        before = {start: cache.records[start] for start in starts if start in cache.records}
         due = [day for day in days if self._is_due(cache, day)]
         error = None
         try:
@@ -117,7 +117,9 @@ class _Fetcher:
                 due = [day for day in due if day > last_day]
         except FetchError as failure:
             error = str(failure)
-        lacking = [start for start in starts if not cache.has(start)]
+        except OSError as failure:
+            error = f"{self.folder}: {failure.strerror}"
+        lacking = [start for start in starts if start not in cache.records]
         public_until = known_until(dataset.series, self.clock.now())
         missing = sum(start < public_until for start in lacking)
         return Fetched(
@@ -140,7 +142,7 @@ class _Fetcher:
         if self.again or asked_at is None or asked_at > now:
             return True
         end = day_start(day + DAY)
-        if not all(map(cache.has, starts)):
+        if any(start not in cache.records for start in starts):
             return now < end + DAY or now - asked_at >= self.patience.old_gaps_after
         return asked_at < end + REVISED_FOR and now - asked_at >= RECHECK_AFTER
 

@@ -12,7 +12,8 @@ import numpy as np
 from coldflex_cloud.prices.columns import HEADER_NAMES, VOLUMES
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.prices.merge import Merged, merge_series
-from coldflex_cloud.prices.rows import QUARTER_S, PriceFile, Rows, WrongZone, read_price_table
+from coldflex_cloud.prices.rows import QUARTER_S, PriceFile, Rows, read_price_table
+from coldflex_cloud.prices.zone_rows import WrongZone
 from coldflex_cloud.prices.zones import parse_zone
 from coldflex_shared.errors import InputError
 from coldflex_shared.tables.reader import MAX_TABLE_BYTES, parse_table

@@ -1,17 +1,16 @@
 """The rows of one price file, each with its start, its length and its place in the file."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.prices.columns import PRICES, VOLUMES, PriceColumn, price_columns, zones_in
+from coldflex_cloud.prices.columns import PRICES, VOLUMES, PriceColumn, only_in_dkk, price_columns
 from coldflex_cloud.prices.currency import currency_warning
 from coldflex_cloud.prices.history import Series
+from coldflex_cloud.prices.zone_rows import rows_of_zone
 from coldflex_shared.arrays import Bools, Floats, Ints
-from coldflex_shared.errors import InputError
 from coldflex_shared.tables.table import Column, Table, name_key
 from coldflex_shared.tables.times import read_times, time_columns, zone_is_assumed
 
@@ -26,11 +25,6 @@ _QUARTERLY_FROM = {
 }
 # Far above every market's price cap, and far below 50.869999 read without its decimal point.
 MAX_PLAUSIBLE = 100_000
-_ZONE_COLUMNS = ("PriceArea", "zone", "area", "bidding_zone", "price_zone", "prisområde", "region")
-
-
-class WrongZone(InputError):
-    """The file is sound, but holds another zone's prices."""
 
 
 @dataclass(frozen=True)
@@ -58,10 +52,11 @@ def read_price_table(table: Table, zone: str) -> PriceFile:
     if not len(table):
         return PriceFile(table.path, [], [f"{table.path}: holds no prices"])
     warnings = _paging_warning(table)
-    table = _rows_of_zone(table, zone)
+    table = rows_of_zone(table, zone)
     if table.find("series") and table.find("minutes"):
         return PriceFile(table.path, _read_listing(table), warnings)
     columns = price_columns(table, zone)
+    warnings += only_in_dkk(table)
     start_s = _starts_s(table)
     if zone_is_assumed(table):
         warnings.append(f"{table.path}: the times name no time zone and are read as Danish time")
@@ -70,8 +65,10 @@ def read_price_table(table: Table, zone: str) -> PriceFile:
     for price in columns:
         values = _values(price)
         rows.append(_filled(table, price.series, start_s, hourly, values, price.is_copy))
+        if price.series in PRICES and not price.is_copy:
+            warnings += _empty_edge_warning(price.column, values, start_s)
         if price.dkk:
-            warnings += currency_warning(price.column, values, price.dkk, start_s)
+            warnings += currency_warning(price.column, price.dkk, start_s)
     if demand := table.find("SatisfiedDemand"):
         net_mw = demand.numbers()
         for series, sign in zip(VOLUMES, (1, -1), strict=True):
@@ -82,37 +79,20 @@ def read_price_table(table: Table, zone: str) -> PriceFile:
     return PriceFile(table.path, rows, warnings, is_extra)
 
 
+def _empty_edge_warning(column: Column, values: Floats, start_s: Ints) -> list[str]:
+    """Empty cells between prices show up as gaps; those at either end would go unnoticed."""
+    filled_s = start_s[~np.isnan(values)]
+    if not len(filled_s):
+        return [f"{column.table.path}: the column {column.name} is empty"]
+    outside = np.flatnonzero((start_s < filled_s.min()) | (start_s > filled_s.max()))
+    cause = f"a gap at the start or end of the file; rows without a price: {len(outside)}"
+    return [str(column.error(int(outside[0]), cause))] if len(outside) else []
+
+
 def _paging_warning(table: Table) -> list[str]:
     if table.properties.get("limit") != str(len(table)):
         return []
     return [f"{table.path}: the reply stops at its limit of {len(table)} records; use limit=0"]
-
-
-def _rows_of_zone(table: Table, zone: str) -> Table:
-    column = table.find(*_ZONE_COLUMNS) or next(
-        (column for column in table.columns if re.match(r"DK[12]$", column.text[:4], re.M)), None
-    )
-    if column is None:
-        _check_named_zone(table, zone)
-        return table
-    cells = column.texts()
-    if "" in cells:
-        raise column.error(cells.index(""), "the zone is missing")
-    names = {cell: name_key(cell).upper() for cell in set(cells)}
-    if zone not in names.values():
-        held = ", ".join(sorted(set(names.values()))[:10])
-        raise WrongZone(f"{table.place(0)}: the file holds prices for {held}, not for {zone}")
-    return table.where(np.array([names[cell] == zone for cell in cells]))
-
-
-def _check_named_zone(table: Table, zone: str) -> None:
-    """Without a zone column, as in MfrrReservesDK2, a name may still give the zone away."""
-    about = table.properties.get("dataset", "") + table.properties.get("filters", "")
-    for text in (" ".join(table.header), about, table.title, table.path.name):
-        if named := zones_in(text):
-            if zone not in named:
-                raise WrongZone(f"{table.path}: '{text[:80]}' is for {named[0]}, not for {zone}")
-            return
 
 
 def _starts_s(table: Table) -> Ints:
@@ -140,7 +120,7 @@ def _hourly(table: Table, start_s: Ints) -> Bools:
 
 
 def _values(price: PriceColumn) -> Floats:
-    values = np.round(price.column.numbers() * price.to_eur_per_mwh, 9)
+    values = np.round(price.column.numbers("€") * price.to_eur_per_mwh, 9)
     _check_plausible(price.column, values)
     return np.abs(values) if price.series in VOLUMES else values
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from coldflex_shared.errors import InputError
+from coldflex_shared.tables.dates import looks_like_date
 from coldflex_shared.tables.table import Table, name_key
 
 Row = tuple[int, list[str]]  # the line number, and the cells
@@ -88,9 +89,9 @@ def _body(place: str, rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
         # Nearly every row is full and starts with a digit; only the others need a closer look.
         if len(cells) != width or not cells[0][:1].isdigit() or note_line:
             filled = [cell.strip() for cell in cells if cell.strip()]
-            if not filled or cells[:width] == header or _is_comment(filled[0]):
+            if not filled or cells[:width] == header or filled[0].startswith("# "):
                 continue
-            if filled[0][0].isalpha() and (len(filled) == 1 or filled[0].endswith(":")):
+            if _is_note(filled):
                 note_line = note_line or line
                 continue
             if note_line:
@@ -100,8 +101,10 @@ def _body(place: str, rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
         yield line, cells
 
 
-def _is_comment(cell: str) -> bool:
-    return cell.startswith("# ")
+def _is_note(filled: list[str]) -> bool:
+    first = filled[0]
+    is_words = first[0].isalpha() and not looks_like_date(first)
+    return is_words and (len(filled) == 1 or first.endswith(":"))
 
 
 def _check_width(place: str, cells: list[str], width: int) -> None:

@@ -99,12 +99,15 @@ class Column:
     def texts(self) -> list[str]:
         return self.text.split("\n") if len(self.table) else []
 
-    def numbers(self) -> Floats:
-        """An empty cell is NaN, never zero."""
+    def numbers(self, unit: str = "") -> Floats:
+        """An empty cell is NaN, never zero. The sign `unit` may stand beside the numbers."""
         if not len(self.table):
             return np.empty(0)
+        text = self.text
+        if unit and unit in text:
+            text = re.sub(rf"[^\S\n]*{re.escape(unit)}[^\S\n]*", "", text)
         try:
-            return parse_numbers(self.text, self.table.decimal_mark)
+            return parse_numbers(text, self.table.decimal_mark)
         except CellError as error:
             raise self.error(error.row, error.cause) from None
 

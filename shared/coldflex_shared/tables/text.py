@@ -1,6 +1,7 @@
 """From a user's file to text, whatever program saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from coldflex_shared.errors import InputError
@@ -12,7 +13,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
 
 
@@ -33,24 +33,33 @@ def read_limited(path: Path, limit_bytes: int) -> bytes:
 
 def decode(path: Path, data: bytes) -> str:
     """Text with `\\n` line ends and no byte-order marks."""
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
-            return text.replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path}: not text in UTF-8, UTF-16 or Windows-1252, or damaged")
+    unreadable = InputError(f"{path}: not text in UTF-8, UTF-16 or Windows-1252, or damaged")
+    try:
+        text = data.decode(encoding) if (encoding := _wide_encoding(data)) else _narrow_text(data)
+    except UnicodeDecodeError:
+        raise unreadable from None
+    if "\0" in text:
+        raise unreadable
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    return text.replace("\r", "\n").rstrip("\x1a")
 
 
-def _likely_encodings(data: bytes) -> tuple[str, ...]:
+def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return (encoding,)
+            return encoding
     head = data[:200]
     if head[1::2].count(0) > len(head) / 4:
-        return ("utf-16-le",)
-    if head[::2].count(0) > len(head) / 4:
-        return ("utf-16-be",)
-    return ("utf-8", "cp1252")
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else None
+
+
+def _narrow_text(data: bytes) -> str:
+    """UTF-8 where it is valid and Windows-1252 elsewhere: two editors can leave both in a file."""
+    if data.isascii():
+        return data.decode()
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
+        data.decode(errors="surrogateescape"),
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from coldflex_shared.arrays import Ints
 from coldflex_shared.errors import InputError
-from coldflex_shared.tables.dates import Stamps, looks_like_date, parse_stamps
+from coldflex_shared.tables.dates import DAY_S, Stamps, looks_like_date, parse_stamps
 from coldflex_shared.tables.localtime import HOUR_S, to_utc, to_wall
 from coldflex_shared.tables.numbers import CellError
 from coldflex_shared.tables.table import Column, Table, name_key
@@ -19,7 +19,7 @@ _TIME_NAME = re.compile(
 _NOT_A_START = re.compile(r"end|slut|until|^to$|^til$|creat|updat|modif|export|publi")
 _CLOCK_ONLY = re.compile(r"(\d\d?[:.]\d\d(?:[:.]\d\d)?(?: ?[AaPp][Mm])?)(?: ?[-–] ?\d\d?[:.]\d\d)?")
 _UTC = re.compile(r"(?:utc|gmt)(?: ?([+-]) ?(\d\d?))?", re.I)
-_DANISH = re.compile(r"dk$|danish|dansk|lo[ck]al|ces?t")
+_DANISH = re.compile(r"dk$|danish|dansk|lo[ck]al|ces?t(?![a-z])")
 _FOREIGN = re.compile(r"(?<![a-z])(?:[ecmp][sd]t|ees?t|wes?t|bst)(?![a-z])", re.I)
 
 
@@ -32,7 +32,11 @@ def read_times(table: Table, column: Column | None = None) -> Ints:
     if column is not None:
         return _utc_s(column, _stamps(column))
     first, *others = time_columns(table)
-    utc_s = _utc_s(first, _stamps(first))
+    stamps = _stamps(first)
+    hour_numbers = [other for other in others if re.fullmatch(r"\d\d?", _first_cell(other))]
+    if hour_numbers and not np.any(stamps.wall_s % DAY_S):
+        raise hour_numbers[0].error(0, "hours may count from 0 or from 1; write them as HH:MM")
+    utc_s = _utc_s(first, stamps)
     if _UTC.search(first.name):
         for other in others:
             if _DANISH.search(name_key(other.name)):
@@ -109,9 +113,10 @@ def _stamps(column: Column) -> Stamps:
 def _stated_offset_s(column: Column) -> int | None:
     clock = _clock_column(column)
     label = f"{column.name} {clock.name}" if clock else column.name
-    stated = _UTC.search(label)
-    if not stated and not _DANISH.search(name_key(label)):
-        stated = _UTC.search(re.sub(r"[\d:]{5,} ?(UTC|GMT)", "", column.table.title))
+    if not _UTC.search(label) and not _DANISH.search(name_key(label)):
+        label = re.sub(r"[\d:]{5,} ?(UTC|GMT)", "", column.table.title)  # not the time of export
+    # "CET (UTC+1)" is written above times that follow summer time too.
+    stated = None if _DANISH.search(label.lower()) else _UTC.search(label)
     return int(f"{stated[1] or ''}{stated[2] or 0}") * HOUR_S if stated else None
 
 
@@ -136,7 +141,10 @@ def _utc_s(column: Column, stamps: Stamps) -> Ints:
 def _check_agreement(utc_s: Ints, utc: Column, danish: Column) -> None:
     filled = np.array([bool(cell) for cell in danish.texts()], dtype=bool)
     danish = Column(danish.table.where(filled), danish.index)
-    stamps, utc_s = _stamps(danish), utc_s[filled]
+    try:
+        stamps, utc_s = _stamps(danish), utc_s[filled]
+    except InputError:
+        return  # the UTC column is clear, and one that cannot be read does not contradict it
     wrong = (stamps.wall_s != to_wall(utc_s)) & (stamps.wall_s - stamps.offset_s != utc_s)
     if wrong.any():
         row = int(wrong.argmax())

@@ -52,25 +52,22 @@ class DatasetCache:
             self.asked_at |= stored.asked_at
             self.records |= {start_of(record, dataset): record for record in stored.records}
 
-    def has(self, start: datetime) -> bool:
-        return self.records.get(start, {}).get(self.dataset.price_column) is not None
-
     def store(self, days: list[date], records: Mapping[datetime, Record], now: datetime) -> None:
         """New rows replace old ones. A row that a reply lacks or leaves empty is kept."""
-        for start, record in records.items():
-            if record.get(self.dataset.price_column) is not None or not self.has(start):
-                self.records[start] = record
-        self.asked_at |= dict.fromkeys(days, now)
+        price = self.dataset.price_column
+        priced = {start: row for start, row in records.items() if row.get(price) is not None}
+        records, asked_at = self.records | priced, self.asked_at | dict.fromkeys(days, now)
         months = {day.replace(day=1): _Month(dataset=self.dataset.name) for day in days}
-        for day, asked_at in self.asked_at.items():
+        for day, moment in asked_at.items():
             if stored := months.get(day.replace(day=1)):
-                stored.asked_at[day] = asked_at
-        for start in sorted(self.records):
+                stored.asked_at[day] = moment
+        for start in sorted(records):
             if stored := months.get(local_day(start).replace(day=1)):
-                stored.records.append(self.records[start])
+                stored.records.append(records[start])
         for month, stored in months.items():
             if stored.records:
                 _write(self._month_path(month), stored)
+        self.records, self.asked_at = records, asked_at
 
     def paused_until(self) -> datetime | None:
         """When the service last said that it may be asked again."""
