@@ -12,8 +12,8 @@ from coldflex_edge.actuator import Actuator
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.controller import Controller, Decision
 from coldflex_edge.control.guard import Guard, Write
+from coldflex_edge.dry_run import DryRun
 from coldflex_edge.readings import Bus, Readings
-from coldflex_edge.rehearsal import Rehearsal
 from coldflex_edge.state.folder import StateFolder
 from coldflex_edge.uplink.exchange import Uplink
 from coldflex_shared.clock import Clock
@@ -53,7 +53,7 @@ class Gateway:
         self.controller = Controller(spec)
         self.guard = Guard(spec.cases)
         self.actuator = Actuator(config, bus, self.guard, self.state)
-        self._rehearsal = Rehearsal(spec.cases)
+        self._dry_run = DryRun(spec.cases)
         self._lockstep = lockstep
         self._mode: Mode | None = None
         self._saved_at_s = clock.monotonic()
@@ -106,7 +106,7 @@ class Gateway:
         own_c: Mapping[str, float],
         permission: Permission,
     ) -> Decision:
-        guard = self._rehearsal.guard if permission == "observe" else self.guard
+        guard = self._dry_run.guard if permission == "observe" else self.guard
         step = partial(
             self.controller.step,
             *(now, elapsed_s, readings, self.uplink.commands(now), own_c, guard.writes_left()),
@@ -124,7 +124,7 @@ class Gateway:
     ) -> list[Write]:
         steering = permission == "control"
         if permission == "observe":
-            self._rehearsal.log_writes(elapsed_s, decision, readings, own_c)
+            self._dry_run.log_writes(elapsed_s, decision, readings, own_c)
         # The guard runs with no cases while not steering, so that its budget still ages.
         wishes_c, steered_c = (decision.setpoints_c, own_c) if steering else ({}, {})
         writes = self.guard.restrict(elapsed_s, wishes_c, readings, decision.food_c, steered_c)

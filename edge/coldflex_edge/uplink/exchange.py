@@ -49,7 +49,7 @@ class Uplink:
             message = arrival.message
             if isinstance(message, Receipt):
                 self.sender.take(message)
-                if getattr(message, "sent_at", None) is not None and not arrival.retained:
+                if message.sent_at is not None and not arrival.retained:
                     self.trust.compare(message.sent_at)
             elif isinstance(message, Command):
                 if not arrival.retained:

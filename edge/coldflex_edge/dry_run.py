@@ -12,7 +12,7 @@ from coldflex_edge.readings import Readings
 log = logging.getLogger(__name__)
 
 
-class Rehearsal:
+class DryRun:
     """It has a guard of its own, so that pretending spends none of the real write budget."""
 
     def __init__(self, cases: Sequence[CaseSpec]) -> None:
