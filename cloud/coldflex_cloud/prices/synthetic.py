@@ -80,7 +80,7 @@ def _spot(rng: np.random.Generator, day: date, hours: Floats, calm: float, sun: 
     if calm > 0 and not weekend and rng.random() < 0.2:
         spot += rng.lognormal(4.7, 0.6) * _bump(hours, 20 - 2.5 * winter, 1.1)
     # Producers switch off as the price turns negative, so it seldom goes far below zero.
-    return np.where(spot < 0, 0.3 * spot, spot)
+    return np.asarray(np.where(spot < 0, 0.3 * spot, spot))
 
 
 def _capacity(
