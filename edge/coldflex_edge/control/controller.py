@@ -1,0 +1,194 @@
+"""One cycle of the gateway's thinking: estimate, plan, meet a dispatch. No input or output."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from coldflex_edge.control.alarms import IGNORED_ALARM_AFTER_S, CaseAlarms
+from coldflex_edge.control.forecast import dispatched_paths, make_plan
+from coldflex_edge.control.horizon import in_force
+from coldflex_edge.control.outlook import follow
+from coldflex_edge.control.planner import FEWEST_TO_MOVE, Planner
+from coldflex_edge.control.situation import QUARTERS, Situation, can_steer, survey
+from coldflex_edge.control.store import Commands, StoreSpec
+from coldflex_edge.control.tracking import track
+from coldflex_edge.estimation.samples import Sample
+from coldflex_edge.estimation.store import StoreEstimator
+from coldflex_edge.readings import Readings
+from coldflex_shared.messages import CaseTelemetry, Dispatch, Mode, Plan, Segment
+from coldflex_shared.thermal import CaseModel
+from coldflex_shared.timegrid import floor_to
+
+AskedMode = Literal["control", "observe", "paused"]
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    setpoints_c: Mapping[str, float]
+    food_c: Mapping[str, float | None]
+    """A cautious estimate for the guard; None where the sensor is not believed."""
+    mode: Mode
+    plan: Plan | None
+    """Only in cycles that made a new one."""
+
+
+class Controller:
+    def __init__(self, spec: StoreSpec) -> None:
+        self.samples: list[Sample] = []
+        """Completed in the last step."""
+        self._spec = spec
+        self._estimator = StoreEstimator(spec.cases)
+        self._cases = {case.spec.name: case for case in self._estimator.cases}
+        self._alarms = {name: CaseAlarms(case) for name, case in self._cases.items()}
+        self._planner = Planner(spec)
+        self._situation: Situation | None = None
+        self._planned_for: object = None
+        self._wished_c: Mapping[str, float] = {}
+        self._writes_left: Mapping[str, int] = {}
+
+    def step(
+        self,
+        now: datetime,
+        elapsed_s: float,
+        readings: Readings,
+        commands: Commands,
+        own_c: Mapping[str, float],
+        writes_left: Mapping[str, int],
+        mode: AskedMode = "control",
+    ) -> Decision:
+        """Only cases in `own_c`, the store's own setpoints, are steered."""
+        self._estimate(now, elapsed_s, readings)
+        self._writes_left = writes_left
+        steered = [name for name, case in self._cases.items() if name in own_c and can_steer(case)]
+        segments = _segments(commands.dispatch, now) if mode == "control" else ()
+        plan = self._replan(now, commands, segments, own_c, steered, mode)
+        scheduled_c = {name: values[0] for name, values in self._planner.setpoints_c.items()}
+        setpoints_c = {**own_c, **scheduled_c}
+        if segments:
+            setpoints_c |= self._track(now, elapsed_s, segments, setpoints_c, steered)
+        self._wished_c = setpoints_c if mode == "control" else {}
+        food_c = {n: c.cautious_food_c if c.trusted else None for n, c in self._cases.items()}
+        idle = mode == "control" and not scheduled_c and not segments
+        return Decision(setpoints_c, food_c, "fallback" if idle else mode, plan)
+
+    def telemetry(self) -> tuple[CaseTelemetry, ...]:
+        rows = []
+        for (name, case), kw in zip(self._cases.items(), self._estimator.case_kw(), strict=True):
+            answered = case.sensor.air_c is not None or case.reading.cooling is not None
+            setpoint_c = None if case.reading.setpoint_c is None else case.thermostat.setpoint_c
+            rows.append(
+                CaseTelemetry(
+                    name=name,
+                    food_limit_c=case.spec.limits.food_max_c,
+                    air_c=case.sensor.air_c,
+                    food_c=round(case.filter.food_c, 2) if case.trusted else None,
+                    food_sigma_k=round(case.filter.food_sigma_k, 2) if case.trusted else None,
+                    setpoint_c=setpoint_c,
+                    power_kw=round(max(kw, 0.0), 3) if answered else None,
+                    defrost=case.thermostat.defrost if answered else None,
+                    alarms=self._alarms[name].raised(self._writes_left.get(name)),
+                )
+            )
+        return tuple(rows)
+
+    def model(self, name: str) -> CaseModel:
+        return self._cases[name].model
+
+    def adopt(self, name: str, model: CaseModel, food_identified: bool) -> None:
+        """Use a fitted model from now on. An identified food time constant narrows the margin."""
+        self._cases[name].adopt(model, food_identified)
+
+    def save(self) -> dict[str, Any]:
+        return self._estimator.save()
+
+    def load(self, saved: object, downtime_s: float) -> None:
+        """Raises ValueError, and then changes nothing."""
+        self._estimator.load(saved, downtime_s)
+
+    def _estimate(self, now: datetime, elapsed_s: float, readings: Readings) -> None:
+        elapsed_s = max(elapsed_s, 1e-3)
+        sample = self._estimator.update(now, elapsed_s, readings)
+        self.samples = [] if sample is None else [sample]
+        for name, alarms in self._alarms.items():
+            alarms.update(elapsed_s, self._wished_c.get(name))
+
+    def _replan(
+        self,
+        now: datetime,
+        commands: Commands,
+        segments: tuple[Segment, ...],
+        own_c: Mapping[str, float],
+        steered: list[str],
+        mode: AskedMode,
+    ) -> Plan | None:
+        """Each quarter and on news. A dispatch whose numbers alone were revised is no news."""
+        prices = None if mode == "paused" else in_force(commands.prices, now)
+        reserve = commands.reserve
+        if reserve is not None and now >= reserve.expires_at:
+            reserve = None
+        ends = {segment.kind: segment.end for segment in segments}
+        news = (floor_to(now), prices and prices.id, reserve and reserve.id, ends, steered, mode)
+        if news == self._planned_for:
+            return None
+        self._planned_for = news
+        self._situation = situation = survey(now, self._estimator, own_c, steered)
+        if prices is None:
+            self._planner.drop()
+        else:
+            self._planner.update(situation, prices, reserve, self._writes_left)
+        return self._forecast(now, situation, segments, mode)
+
+    def _forecast(
+        self, now: datetime, situation: Situation, segments: tuple[Segment, ...], mode: AskedMode
+    ) -> Plan:
+        deaf = {n for n, alarms in self._alarms.items() if alarms.ignored_s > IGNORED_ALARM_AFTER_S}
+        scheduled = [n for n in self._planner.setpoints_c if mode == "control" and n not in deaf]
+        able = [
+            name
+            for name in situation.flexible
+            if name not in deaf and self._writes_left.get(name, 0) >= FEWEST_TO_MOVE
+        ]
+        setpoints_c = {}
+        for name in self._cases:
+            unmoved = mode == "observe" or name in deaf
+            fixed_c = situation.present_c[name] if unmoved else situation.resting_c[name]
+            planned_c = self._planner.setpoints_c[name] if name in scheduled else None
+            setpoints_c[name] = planned_c or [fixed_c] * QUARTERS
+        if segments:
+            paths = dispatched_paths(now, situation, setpoints_c, able, segments)
+        else:
+            paths = {
+                name: self._planner.paths[name]
+                if name in scheduled
+                else follow(case, setpoints_c[name])
+                for name, case in situation.outlooks.items()
+            }
+        offering = [name for name in able if name in scheduled and not self._planner.failing]
+        return make_plan(now, situation, paths, offering, self._spec.rack_kw, mode == "control")
+
+    def _track(
+        self,
+        now: datetime,
+        cycle_s: float,
+        segments: tuple[Segment, ...],
+        scheduled_c: Mapping[str, float],
+        steered: list[str],
+    ) -> dict[str, float]:
+        """A case that did not take its last setpoint is not counted on."""
+        assert self._situation is not None
+        movable = [name for name in steered if self._alarms[name].ignored_s == 0]
+        left = {name: self._writes_left.get(name, 0) for name in movable}
+        return track(
+            now, cycle_s, segments, self._estimator, self._situation, scheduled_c, movable, left
+        )
+
+
+def _segments(dispatch: Dispatch | None, now: datetime) -> tuple[Segment, ...]:
+    """The segments that still matter: none once the dispatch has expired or run its course."""
+    if dispatch is None or not dispatch.segments:
+        return ()
+    if now >= min(dispatch.expires_at, dispatch.segments[-1].end):
+        return ()
+    start = floor_to(now)
+    return tuple(segment for segment in dispatch.segments if segment.end > start)

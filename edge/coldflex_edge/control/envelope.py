@@ -1,0 +1,99 @@
+"""How warm a case may run: a setpoint that can be held, and the food from which it still can."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coldflex_edge.control.outlook import Outlook, Path, State, follow, power_kw
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import QUARTER_H
+
+PLANNING_MARGIN_K = 0.15
+"""Plans stay this far inside the guard's limit, so that ripple does not call on the guard."""
+SLACK_K = 0.1
+"""The part of that margin which an activation or a drifting estimate may use."""
+RECOVERY_K = 1.5
+USUAL_RISE_K = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    low_c: float
+    high_c: float
+    hold_c: float
+    """The warmest setpoint that keeps the food within its limit through every defrost."""
+    warmest_food_c: list[float]
+    """At the end of each quarter, the warmest quick food from which `hold_c` keeps the limit."""
+    holding: Path
+    holding_kw: Floats
+
+
+def envelope_of(case: Outlook, range_c: tuple[float, float], back_off_k: float) -> Envelope:
+    ceiling_c = case.limits.food_max_c - back_off_k - PLANNING_MARGIN_K
+    low_c, high_c = range_c
+    food_c = min(ceiling_c, high_c + case.air_above_setpoint_k + USUAL_RISE_K)
+    level_c = food_c - USUAL_RISE_K
+    settled = replace(case, state=State(level_c, food_c - 0.1, food_c - 0.1))
+    holding = follow(settled, [level_c - case.air_above_setpoint_k] * len(case.defrost))
+    excess_k = np.asarray(holding.mean_air_c) - level_c
+    gain = min(QUARTER_H / case.quick_tau_h, 0.9)
+    bumps_k = gain * np.cumsum(excess_k - excess_k.mean())
+    rise_k = excess_k.mean() + bumps_k.max() - bumps_k.mean()
+    hold_c = math.floor(10 * (ceiling_c - rise_k - case.air_above_setpoint_k) + 0.3) / 10
+    hold_c = min(max(hold_c, low_c), high_c)
+    # What is written may stay for ever, so the tolerance must cover this case's own defrosts too.
+    high_c = min(high_c, round(hold_c + case.limits.legal_max_c - case.limits.food_max_c, 1))
+    warmest_c = _warmest_food_c(excess_k + hold_c + case.air_above_setpoint_k, gain, ceiling_c)
+    return Envelope(low_c, high_c, hold_c, warmest_c, holding, power_kw(case, holding))
+
+
+def keep_safe(
+    case: Outlook, envelope: Envelope, setpoints_c: list[float], published: int
+) -> tuple[list[float], Path]:
+    """Cut warm spells short where food would leave the envelope, and pull it back where it has.
+
+    The first `published` quarters have been announced, and get the benefit of the doubt.
+    """
+    setpoints_c = list(setpoints_c)
+    hold_c, warmest_c = envelope.hold_c, envelope.warmest_food_c
+    recovery_c = round(max(hold_c - RECOVERY_K, envelope.low_c), 1)
+    path, quarter, recovering = Path(), 0, False
+    while quarter < len(setpoints_c):
+        setpoint_c = setpoints_c[quarter]
+        if recovering:
+            setpoints_c[quarter] = min(setpoint_c, recovery_c)
+            follow(case, setpoints_c[quarter : quarter + 1], path)
+            recovering = path.quick_food_c[quarter] > warmest_c[quarter]
+            quarter += 1
+            continue
+        end = _end_of_run(setpoints_c, quarter)
+        follow(case, setpoints_c[quarter:end], path)
+        too_warm = setpoint_c > hold_c
+        for quarter in range(quarter, end):  # noqa: B020
+            slack_k = SLACK_K * (0.5 * (quarter < published) if too_warm else 1.0)
+            if path.quick_food_c[quarter] > warmest_c[quarter] + slack_k:
+                path.cut(quarter)
+                setpoints_c[quarter:end] = [min(setpoint_c, hold_c)] * (end - quarter)
+                recovering = not too_warm
+                break
+        else:
+            quarter = end
+    return setpoints_c, path
+
+
+def _end_of_run(setpoints_c: list[float], start: int) -> int:
+    end = start + 1
+    while end < len(setpoints_c) and setpoints_c[end] == setpoints_c[start]:
+        end += 1
+    return end
+
+
+def _warmest_food_c(held_air_c: Floats, gain: float, ceiling_c: float) -> list[float]:
+    """Backwards from the end: food' = food + gain (air - food) must stay under what follows."""
+    warmest_c = [ceiling_c]
+    for air_c in held_air_c[:0:-1].tolist():
+        before_c = (warmest_c[-1] - gain * air_c) / (1 - gain)
+        # A case that cannot hold its limit at any setpoint would send this to minus infinity.
+        warmest_c.append(min(max(before_c, ceiling_c - RECOVERY_K), ceiling_c))
+    return warmest_c[::-1]

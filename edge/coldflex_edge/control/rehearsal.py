@@ -1,0 +1,89 @@
+"""The next half hour of every on/off thermostat, a minute at a time, for many setpoints at once."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from coldflex_edge.control.outlook import USUAL_DEFROST_H
+from coldflex_edge.estimation.case import CaseEstimator
+from coldflex_edge.estimation.habits import SLOTS_PER_DAY, SLOTS_PER_HOUR
+from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
+from coldflex_edge.estimation.store import StoreEstimator
+from coldflex_edge.estimation.thermostat import COIL_LAG_S
+from coldflex_shared.arrays import Floats, Ints
+from coldflex_shared.timegrid import local_hour
+
+STEP_H = 1 / 60
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """Indexed by minute, case and setpoint."""
+
+    power_kw: Floats
+    air_c: Floats
+
+
+def rehearse(
+    now: datetime, estimator: StoreEstimator, setpoints_c: Floats, minutes: int
+) -> Rehearsal:
+    """`setpoints_c` has a row a case. A write takes hold after the first minute."""
+    cases, split = estimator.cases, estimator.split
+    hour = local_hour(now)
+    slots = ((hour + STEP_H * (np.arange(minutes) + 0.5)) * SLOTS_PER_HOUR).astype(np.int64)
+    defrost = _defrost(cases, slots % SLOTS_PER_DAY)
+    columns = np.array([_constants(case, int(hour)) for case in cases]).T[:, :, None]
+    air, valve, cooling, band_k, kept, drift_k, cooled_k, heated_k, limit_c, per_k = columns
+    available, drift_k = 1 - defrost, drift_k + heated_k * defrost
+    calling, cut_in_c = valve > 0.5, setpoints_c + band_k
+    lag_gain = -math.expm1(-3600 * STEP_H / COIL_LAG_S)
+    air_c, cooled = np.empty((2, minutes, *setpoints_c.shape))
+    for minute in range(minutes):
+        cooling = cooling + lag_gain * (valve - cooling)
+        air = kept * air + (drift_k[minute] - cooled_k * cooling)
+        air_c[minute], cooled[minute] = air, cooling
+        calling = air > np.where(calling, setpoints_c, cut_in_c)
+        valve = calling * available[minute]
+    cooling_kw, heater_kw = np.array([split.cooling_kw, split.heater_kw])[:, :, None]
+    effort = cooled * (1 + per_k * (limit_c - air_c))
+    return Rehearsal(cooling_kw * effort + heater_kw * defrost, air_c)
+
+
+def _defrost(cases: Sequence[CaseEstimator], slots: Ints) -> Floats:
+    """The usual schedule, unless a case shows that it is off it."""
+    listed = slots.tolist()
+    expected = np.array([[case.habits.defrost[slot] for slot in listed] for case in cases])
+    for case, row in zip(cases, expected, strict=True):
+        if case.thermostat.defrost and row[0] == 0:
+            row[: max(round(60 * USUAL_DEFROST_H - case.thermostat.defrost_s / 60), 3)] = 1.0
+        elif not case.thermostat.defrost and row[0] > 0.9:
+            row[:] = 0.0
+    return np.asarray(expected.T[:, :, None])
+
+
+def _constants(case: CaseEstimator, hour: int) -> list[float]:
+    model, thermostat, limit_c = case.model, case.thermostat, case.spec.limits.food_max_c
+    kept = math.exp(-model.air_rate_per_h * STEP_H)
+    step_h = (1 - kept) / model.air_rate_per_h
+    drive_k_per_h = (
+        model.food_coupling_per_h * case.filter.food_c
+        + model.leak_per_h * limit_c
+        + model.cooling_k_per_h * case.habits.holding_duty(hour)
+        + case.filter.load_k_per_h
+    )
+    air_c = case.sensor.air_c if case.trusted else None
+    return [
+        case.filter.air_c if air_c is None else air_c,
+        thermostat.valve,
+        thermostat.cooling,
+        thermostat.differential_k,
+        kept,
+        step_h * drive_k_per_h,
+        step_h * model.cooling_k_per_h,
+        step_h * model.defrost_k_per_h,
+        limit_c,
+        EXTRA_POWER_PER_K[case.spec.kind],
+    ]

@@ -1,0 +1,73 @@
+"""The store as a planner sees it at one moment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from coldflex_edge.control.envelope import envelope_of
+from coldflex_edge.control.flexibility import Flexible
+from coldflex_edge.control.horizon import quarters_of_day
+from coldflex_edge.control.outlook import Outlook, outlook_of
+from coldflex_edge.control.problem import HORIZON
+from coldflex_edge.estimation.case import CaseEstimator
+from coldflex_edge.estimation.habits import SLOTS_PER_DAY
+from coldflex_edge.estimation.store import StoreEstimator
+from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
+
+PUBLISHED = 6
+"""The present quarter and 75 minutes more: the cloud may have frozen these as its baseline."""
+QUARTERS = PUBLISHED + HORIZON
+UNSEEN_DEFROST_K = 0.3
+"""Room for defrosts until a whole day has shown when they come."""
+SHORTEST_H = 1 / 120
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    start: datetime
+    outlooks: dict[str, Outlook]
+    flexible: dict[str, Flexible]
+    """The cases that can be steered."""
+    present_c: dict[str, float]
+    resting_c: dict[str, float]
+    """Where each setpoint goes when it is not steered."""
+    base_kw: float
+    first_h: float
+    drawn_kwh: float
+    """So far in the present quarter."""
+
+
+def can_steer(case: CaseEstimator) -> bool:
+    low_c, high_c = case.spec.setpoint_range_c(case.thermostat.differential_k)
+    known = case.thermostat.setpoint_c is not None
+    return case.trusted and known and low_c <= high_c and case.reading.regulating is not False
+
+
+def survey(
+    now: datetime, estimator: StoreEstimator, own_c: Mapping[str, float], steered: list[str]
+) -> Situation:
+    start, split = floor_to(now), estimator.split
+    first_h = max((start + QUARTER - now) / HOUR, SHORTEST_H)
+    of_day = quarters_of_day(start, QUARTERS)
+    outlooks, flexible, present_c = {}, {}, {}
+    for case, *power in zip(estimator.cases, split.cooling_kw, split.heater_kw, strict=True):
+        name, setpoint_c = case.spec.name, case.thermostat.setpoint_c
+        outlooks[name] = outlook = outlook_of(case, power[0], power[1], of_day, first_h)
+        if setpoint_c is None:
+            setpoint_c = own_c.get(name, case.filter.food_c - case.air_above_setpoint_k)
+        present_c[name] = setpoint_c
+        if name in steered:
+            flexible[name] = _flexible(case, outlook, own_c[name])
+    resting_c = {name: own_c.get(name, present_c[name]) for name in outlooks}
+    drawn_kwh = estimator.meter.energy_kwh((now - start).total_seconds())
+    return Situation(
+        start, outlooks, flexible, present_c, resting_c, split.base_kw, first_h, drawn_kwh
+    )
+
+
+def _flexible(case: CaseEstimator, outlook: Outlook, own_c: float) -> Flexible:
+    low_c, high_c = case.spec.setpoint_range_c(case.thermostat.differential_k)
+    if case.slow_food_c > case.spec.limits.food_max_c:
+        high_c = max(min(high_c, own_c), low_c)
+    back_off_k = case.back_off_k + UNSEEN_DEFROST_K * (case.habits.slots_seen < SLOTS_PER_DAY)
+    return Flexible(outlook, envelope_of(outlook, (low_c, high_c), back_off_k))
