@@ -14,7 +14,7 @@ def apportion(amounts_eur: Floats, pool_cents: int) -> Ints:
     exact = amounts_eur * 100
     weights = np.abs(exact) if exact.any() else np.ones(len(exact))
     exact = exact + (pool_cents - exact.sum()) * (weights / weights.sum())
-    cents = np.floor(exact).astype(np.int64)
+    cents: Ints = np.floor(exact).astype(np.int64)
     by_remainder = np.argsort(cents - exact, kind="stable")
     cents[by_remainder[: pool_cents - int(cents.sum())]] += 1
     return cents

@@ -137,9 +137,9 @@ def _quantity_faults(
     if market == "energy" and series.divisible != (point.minimum_mw is not None):
         yield "a divisible bid needs a minimum quantity, and an indivisible one may not have one"
     # A quantity of zero cancels the bid, whatever its minimum was.
-    highest_mw = min(point.quantity_mw, product.max_minimum_mw)
+    highest_mw = min(point.quantity_mw, Decimal(product.max_minimum_mw))
     if point.quantity_mw > 0 and not 0 <= (point.minimum_mw or 0) <= highest_mw:
-        yield f"the minimum quantity is outside 0 to {Decimal(highest_mw):f} MW"
+        yield f"the minimum quantity is outside 0 to {highest_mw:f} MW"
 
 
 def _price_faults(price_eur: Decimal | None, product: _Product) -> Iterator[str]:

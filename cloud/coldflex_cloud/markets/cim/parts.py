@@ -176,7 +176,7 @@ def _timed_points(period: Node, held: bool) -> list[tuple[Node, datetime, dateti
     start, end = period.interval("timeInterval")
     resolution = period.duration("resolution")
     nodes = sorted(period.each("Point"), key=lambda node: node.ordinal("position"))
-    starts = []
+    starts: list[datetime] = []
     for node in nodes:
         position = node.ordinal("position")
         if not resolution or position > (end - start) // resolution:
