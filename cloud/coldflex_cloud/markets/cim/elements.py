@@ -11,7 +11,7 @@ from lxml import etree
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import MINUTE
 
-# A full document of 4,000 series takes about 6 MB.
+# A full document of 4,000 series takes about 7 MB.
 MAX_BYTES = 16 * 2**20
 NAMESPACE_PREFIX = "urn:iec62325.351:tc57wg16:"
 _DECIMAL = re.compile(r"[+-]?(\d{1,17}(\.\d{0,17})?|\.\d{1,17})", re.ASCII)
