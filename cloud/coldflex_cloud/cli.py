@@ -1,6 +1,6 @@
 """The coldflex-cloud command. Commands import their heavy modules only when they run."""
 
-from coldflex_cloud.commands import evidence, prices, service, settle, site, study, tso
+from coldflex_cloud.commands import backtest, evidence, prices, service, settle, site, study, tso
 from coldflex_shared.program import new_app, run_app
 
 app = new_app("Bid a fleet of stores into the Danish power markets.")
@@ -11,6 +11,7 @@ app.command()(settle.settle)
 app.command()(evidence.evidence)
 app.add_typer(prices.app, name="prices")
 app.add_typer(tso.app, name="tso")
+app.command()(backtest.backtest)
 app.command("study")(study.study)
 
 

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.installation import database_of, price_cache, prices_of
-from coldflex_cloud.prices.fetch import BASE_URL, refresh_prices
+from coldflex_cloud.prices.energinet import BASE_URL
+from coldflex_cloud.prices.fetch import refresh_prices
 from coldflex_cloud.service import Service
 from coldflex_shared.clock import Clock
 from coldflex_shared.errors import InputError

@@ -44,8 +44,8 @@ class Service:
         self._ingest = Ingest(engine)
         self._inbox = TsoInbox(desk, tso, self.dispatcher.can_deliver)
         self._broadcaster = Broadcaster(desk)
-        self._quarter_jobs = Schedule(engine, quarter_jobs(desk), clock)
-        self._day_jobs = Schedule(engine, day_jobs(desk), clock)
+        self._quarter_jobs = Schedule("quarter jobs", engine, quarter_jobs(desk), clock)
+        self._day_jobs = Schedule("day jobs", engine, day_jobs(desk), clock)
 
     def step(self) -> None:
         """Everything that is due, once and in order: for simulations that own the clock."""

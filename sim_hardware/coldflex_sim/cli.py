@@ -1,17 +1,14 @@
 """The `coldflex-sim` command line."""
 
 from coldflex_shared.program import new_app, run_app
+from coldflex_sim.demo.command import demo
 from coldflex_sim.rack_command import rack
 from coldflex_sim.tso_command import tso
 
 app = new_app("Simulated stores and markets, for trying Coldflex without hardware.")
+app.command()(demo)
 app.command()(rack)
 app.command()(tso)
-
-
-@app.callback()
-def _commands() -> None:
-    """Keep the commands' names on the command line, however few they are."""
 
 
 def main() -> None:

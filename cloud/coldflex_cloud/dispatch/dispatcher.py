@@ -170,5 +170,5 @@ def _recent_kwh(db: sa.Connection, fleet: Fleet, before: datetime) -> Floats:
     query = sa.select(column.site, sa.func.sum(column.dispatched_kw)).where(
         column.quarter.between(before - DAY, before), column.dispatched_kw > 0
     )
-    total_kw = dict(db.execute(query.group_by(column.site)).tuples().all())
+    total_kw = {row[0]: row[1] for row in db.execute(query.group_by(column.site))}
     return np.array([total_kw.get(site, 0.0) for site in fleet.sites]) * QUARTER_H

@@ -37,6 +37,14 @@ def booked(db: sa.Connection, day: date) -> Counter[Line]:
     return amounts
 
 
+def totals_eur(db: sa.Connection, day: date) -> dict[str, float]:
+    """By component, as the pool sees it: income is positive."""
+    totals: Counter[str] = Counter()
+    for line, amount in booked(db, day).items():
+        totals[line.component] += balance({line: amount}, POOL)
+    return {component: amount / MICRO_PER_EUR for component, amount in totals.items()}
+
+
 def balance(amounts: Mapping[Line, int], account: str) -> int:
     return sum(
         amount * ((line.payee == account) - (line.payer == account))

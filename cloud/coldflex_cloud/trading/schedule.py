@@ -53,7 +53,10 @@ class JobKind:
 
 
 class Schedule:
-    def __init__(self, engine: sa.Engine, kinds: Sequence[JobKind], clock: Clock) -> None:
+    def __init__(
+        self, name: str, engine: sa.Engine, kinds: Sequence[JobKind], clock: Clock
+    ) -> None:
+        self._name = name
         self._engine = engine
         self._kinds = {kind.name: kind for kind in kinds}
         self._clock = clock
@@ -61,24 +64,28 @@ class Schedule:
     def run_due(self) -> None:
         """Run what is due, the earliest gate first."""
         now = self._clock.now()
+        mine = jobs.c.status == "pending", jobs.c.kind.in_(self._kinds)
         with self._engine.begin() as db:
             self._enter_due_jobs(db, now)
-            pending = db.execute(
-                sa.select(jobs).where(jobs.c.status == "pending", jobs.c.kind.in_(self._kinds))
-            ).all()
-        pending = sorted(
-            pending, key=lambda job: (not job.deadline, job.deadline or job.due, job.kind)
-        )
+            for job in db.execute(sa.select(jobs).where(*mine, jobs.c.deadline <= now)).all():
+                _miss(db, self._kinds[job.kind], job.subject, job.deadline, now)
+            order = jobs.c.deadline.nulls_last(), jobs.c.due, jobs.c.kind
+            pending = db.execute(sa.select(jobs).where(*mine).order_by(*order)).all()
         for job in pending:
             kind = self._kinds[job.kind]
-            if job.deadline is not None and self._clock.now() >= job.deadline:
-                self._miss(kind, job.subject, job.deadline)
-            elif job.tried_at is None or abs(now - job.tried_at) >= kind.retry_after:
+            if job.tried_at is None or abs(now - job.tried_at) >= kind.retry_after:
                 self._attempt(kind, job.subject)
 
     def _enter_due_jobs(self, db: sa.Connection, now: datetime) -> None:
         """Also those of any time when the service was down; on its first start, open gates only."""
-        latest = db.scalar(sa.select(sa.func.max(jobs.c.due)).where(jobs.c.due <= now))
+        first_start = f"first start of {self._name}"
+        entered = jobs.c.kind.in_([*self._kinds, first_start]), jobs.c.due <= now
+        latest = db.scalar(
+            sa.select(jobs.c.due).where(*entered).order_by(jobs.c.due.desc()).limit(1)
+        )
+        if latest is None:
+            mark = {"kind": first_start, "subject": now, "due": now, "status": "done"}
+            insert_new(db, jobs, [mark])
         rows = []
         for kind in self._kinds.values():
             for subject in kind.subjects(latest or now - DAY, now):
@@ -104,14 +111,15 @@ class Schedule:
                 message = f"{_describe(kind, subject)} failed and will be retried: {error}"
                 raise_alert(db, now, "job-failed", f"{kind.name}:{local_day(subject)}", message)
 
-    def _miss(self, kind: JobKind, subject: datetime, deadline: datetime) -> None:
-        # One alert an hour keeps a long outage from burying everything else.
-        about = f"{kind.name}:{subject:%Y-%m-%dT%H}"
-        closed = f"{deadline.astimezone(LOCAL):%Y-%m-%d %H:%M}"
-        with self._engine.begin() as db:
-            _update(db, kind, subject, status="missed")
-            message = f"missed gate: {_describe(kind, subject)} closed at {closed}"
-            raise_alert(db, self._clock.now(), "missed-gate", about, message)
+
+def _miss(
+    db: sa.Connection, kind: JobKind, subject: datetime, deadline: datetime, now: datetime
+) -> None:
+    _update(db, kind, subject, status="missed")
+    closed = f"{deadline.astimezone(LOCAL):%Y-%m-%d %H:%M}"
+    message = f"missed gate: {_describe(kind, subject)} closed at {closed}"
+    # One alert an hour keeps a long outage from burying everything else.
+    raise_alert(db, now, "missed-gate", f"{kind.name}:{subject:%Y-%m-%dT%H}", message)
 
 
 def _update(db: sa.Connection, kind: JobKind, subject: datetime, **values: object) -> bool:

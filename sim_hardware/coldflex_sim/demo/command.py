@@ -1,0 +1,30 @@
+"""`coldflex-sim demo`."""
+
+import asyncio
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldflex_cloud.commands.options import JsonOption, OptionalPricesOption, ZoneOption
+from coldflex_shared.timegrid import parse_day
+
+
+def demo(
+    prices: OptionalPricesOption = None,
+    zone: ZoneOption = "DK2",
+    day: Annotated[
+        str | None, typer.Option(help="YYYY-MM-DD. Default: the last whole day in --prices.")
+    ] = None,
+    stores: Annotated[int, typer.Option(min=1, max=100)] = 4,
+    seed: Annotated[int, typer.Option(min=0, max=1_000_000)] = 1,
+    out: Annotated[Path, typer.Option(help="For report.html and summary.json.")] = Path("out"),
+    as_json: JsonOption = False,
+) -> None:
+    """Run a trading day from the stores to their payouts. Without --prices, on synthetic ones."""
+    from coldflex_sim.demo.scenario import Scenario, choose_day
+    from coldflex_sim.demo.show import show_demo
+
+    paths = tuple(prices or ())
+    chosen = choose_day(paths, zone, parse_day(day, "--day") if day else None)
+    asyncio.run(show_demo(Scenario(chosen, zone, paths, stores, seed), out, as_json))

@@ -1,0 +1,93 @@
+"""What a demo run is made of: the day, its prices and the stores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.config import CloudConfig, PriceSettings
+from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.prices.files import load_prices
+from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.trading.calendar import SETTLED_AT
+from coldflex_shared.errors import InputError
+from coldflex_shared.timegrid import DAY, LOCAL, QUARTER, at_local, day_start, local_day
+from coldflex_sim.plant.design import StoreDesign, design_store
+
+SYNTHETIC_DAY = date(2026, 2, 10)
+LOT_KW = 0.1
+POOL_NOTE = (
+    f"These stores are far below the market's 1 MW minimum, so the simulated market takes bids in "
+    f"steps of {LOT_KW} kW, as a balance responsible party's pool would."
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    day: date
+    zone: str
+    price_paths: tuple[Path, ...]
+    stores: int
+    seed: int
+    cases: int | None = None
+    """Per store; by default each store's seed decides."""
+
+    @property
+    def sites(self) -> list[str]:
+        return [f"store-{number}" for number in range(1, self.stores + 1)]
+
+    @property
+    def designs(self) -> list[StoreDesign]:
+        return [design_store(1000 * self.seed + index, self.cases) for index in range(self.stores)]
+
+    @property
+    def start(self) -> datetime:
+        """Just after the day before's gates have closed, so that only `day` is traded.
+
+        The gateways then have 19 hours to learn their stores before the capacity gate.
+        """
+        return at_local(self.day - 2 * DAY, time(12, 15))
+
+    @property
+    def end(self) -> datetime:
+        return at_local(self.day + DAY, SETTLED_AT) + timedelta(minutes=5)
+
+    def cloud_config(self, data_dir: Path) -> CloudConfig:
+        seed = None if self.price_paths else self.seed
+        return CloudConfig(
+            zone=self.zone,
+            data_dir=data_dir,
+            prices=PriceSettings(paths=self.price_paths, synthetic_seed=seed),
+            market=MarketRules(lot_kw=LOT_KW),
+            bidding=BiddingSettings(deadline_s=None),
+        )
+
+
+def choose_day(price_paths: Sequence[Path], zone: str, day: date | None) -> date:
+    """`day` if it can be settled from the files; without one, the last that can."""
+    if not price_paths:
+        return day or SYNTHETIC_DAY
+    prices = load_prices(price_paths, zone)
+    if day is not None:
+        if gap := _first_gap(prices, day):
+            raise InputError(f"--day: {day} cannot be settled: the price files have {gap}")
+        return day
+    quarters = max(map(len, prices.values.values()), default=0)
+    day = local_day(prices.start + quarters * QUARTER)
+    while day >= local_day(prices.start):
+        if not _first_gap(prices, day):
+            return day
+        day -= DAY
+    raise InputError(f"--prices: no day has both spot and imbalance prices for {zone}")
+
+
+def _first_gap(prices: PriceHistory, day: date) -> str:
+    for series in (Series.SPOT, Series.IMBALANCE):
+        missing = np.flatnonzero(np.isnan(prices.day(series, day)))
+        if len(missing):
+            moment = (day_start(day) + int(missing[0]) * QUARTER).astimezone(LOCAL)
+            return f"no {series} price for {prices.zone} at {moment:%H:%M}"
+    return ""
