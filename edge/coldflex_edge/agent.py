@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Literal
 
 from coldflex_edge.actuator import Actuator
 from coldflex_edge.config import GatewayConfig
-from coldflex_edge.control.controller import Controller, Decision
+from coldflex_edge.control.controller import AskedMode, Controller, Decision
 from coldflex_edge.control.guard import Guard, Write
 from coldflex_edge.dry_run import DryRun
 from coldflex_edge.readings import Bus, Readings
@@ -21,8 +20,6 @@ from coldflex_shared.link import Link
 from coldflex_shared.messages import Mode, Telemetry
 
 log = logging.getLogger(__name__)
-
-Permission = Literal["control", "observe", "paused"]
 
 _SAVE_EVERY_S = 900.0
 _NOT_DISPATCHABLE = {
@@ -91,7 +88,7 @@ class Gateway:
         self.uplink.outbox.close()
         self.state.close()
 
-    def _permission(self) -> Permission:
+    def _permission(self) -> AskedMode:
         return "paused" if self.state.paused else self.config.mode
 
     def _lap_s(self) -> float:
@@ -104,7 +101,7 @@ class Gateway:
         elapsed_s: float,
         readings: Readings,
         own_c: Mapping[str, float],
-        permission: Permission,
+        permission: AskedMode,
     ) -> Decision:
         guard = self._dry_run.guard if permission == "observe" else self.guard
         step = partial(
@@ -120,7 +117,7 @@ class Gateway:
         decision: Decision,
         readings: Readings,
         own_c: Mapping[str, float],
-        permission: Permission,
+        permission: AskedMode,
     ) -> list[Write]:
         steering = permission == "control"
         if permission == "observe":

@@ -86,7 +86,7 @@ class GatewayConfig(Settings):
     def address_of(self, device: DeviceSettings) -> str:
         return f"{self.line_of(device)}/{device.unit}"
 
-    def store_spec(self, *, lockstep: bool) -> StoreSpec:
+    def store_spec(self, *, lockstep: bool = False) -> StoreSpec:
         return StoreSpec(
             cases=tuple(map(_case_spec, self.cases)),
             rack_kw=self.rack_kw,

@@ -21,6 +21,7 @@ class LimitSettings(Settings):
     air_max_c: float | None = None
     legal_max_c: float | None = None
     writes_per_day: int | None = Field(default=None, ge=2, le=1440)
+    defrost_allowance_k: float | None = Field(default=None, ge=0.5, le=5)
 
     def resolve(self, kind: CaseKind) -> CaseLimits:
         """The full limits; ValueError if they are not Celsius or contradict each other."""

@@ -127,6 +127,15 @@ async def test_swapped_units_and_a_switched_off_controller_are_named(site):
     assert "looks like a frozen case" in third
 
 
+async def test_controller_settings_that_cannot_keep_the_limits_are_named(site):
+    site.store.set_by_hand(0, "setpoint", -17.0)
+    site.store.set_by_hand(5, "setpoint", 1.0)
+    site.store.set_by_hand(5, "differential", 4.0)  # all of the 1 to 5 °C that the air may use
+    too_warm, too_wide = await site.problems()
+    assert "too warm for food_max_c -18" in too_warm
+    assert "no setpoint keeps the limits with a differential of 4 K" in too_wide
+
+
 async def test_a_silent_unit_and_a_dead_line_are_named(site):
     site.store.silent.add(3)
     site.settings["lines"]["main"]["timeout_s"] = 0.3

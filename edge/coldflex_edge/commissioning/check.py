@@ -51,7 +51,7 @@ async def check_store(config: GatewayConfig) -> Report:
                         f"line {name}: a poll may take {poll_s:.0f} s, longer than cycle_s"
                     )
         diagnoses: list[Callable[[Survey], list[str]]] = [
-            *(partial(diagnose_case, kind=case.kind) for case in config.cases),
+            *(partial(diagnose_case, case=case) for case in config.store_spec().cases),
             diagnose_meter,
         ]
         *cases, meter = [

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from coldflex_edge.control.store import CaseSpec
 from coldflex_edge.devices import codec
 from coldflex_edge.devices.profile import Profile, Quantity, Words
 from coldflex_edge.limits import CaseKind
@@ -43,7 +44,26 @@ class Survey:
         return sum(bool(value) and _within(value, bands[q]) for q, value in values.items())
 
 
-def diagnose_case(survey: Survey, kind: CaseKind) -> list[str]:
+def diagnose_case(survey: Survey, case: CaseSpec) -> list[str]:
+    return _diagnose_readings(survey, case.kind) or list(_misfits(survey, case))
+
+
+def _misfits(survey: Survey, case: CaseSpec) -> Iterator[str]:
+    """Settings that were read correctly but do not go with the case's limits."""
+    values = survey.profile.decode(survey.words)
+    differential_k = values.get("differential_k", case.differential_k)
+    lowest_c, highest_c = case.setpoint_range_c(differential_k)
+    if lowest_c > highest_c:
+        yield f"no setpoint keeps the limits with a differential of {differential_k:g} K"
+    mean_air_c = values["setpoint_c"] + differential_k / 2
+    if mean_air_c > case.limits.food_max_c:
+        yield (
+            f"its own setpoint gives air around {mean_air_c:.1f} °C, too warm for "
+            f"food_max_c {case.limits.food_max_c:g}, and the gateway falls back on it"
+        )
+
+
+def _diagnose_readings(survey: Survey, kind: CaseKind) -> list[str]:
     other: CaseKind = "chilled" if kind == "frozen" else "frozen"
     decoded = survey.profile.decode(survey.words)
     bands = dict(USUAL[kind])

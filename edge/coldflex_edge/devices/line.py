@@ -59,6 +59,7 @@ class Line:
     def __init__(self, settings: LineSettings) -> None:
         self.settings = settings
         self._client: ModbusBaseClient | None = None
+        self._waiting: asyncio.Timeout | None = None
         # RTU frames are told apart by 3.5 characters of silence; Danfoss units want 5 ms.
         self._pause_s = max(0.005, 3.5 * 11 / settings.baud) if settings.serial_port else 0.0
 
@@ -102,14 +103,22 @@ class Line:
         if self._pause_s:
             await asyncio.sleep(self._pause_s)
         try:
-            reply = await request()
+            async with asyncio.timeout(None) as self._waiting:
+                reply = await request()
         except (ModbusException, OSError):
             raise LineError("no answer") from None
+        finally:
+            self._waiting = None
         if reply.isError():
             code = reply.exception_code
             cause = f"exception {code} ({_EXCEPTIONS.get(code, 'unknown')})"
             raise RefusedError(cause) if code in _MISMATCH_CODES else LineError(cause)
         return reply
+
+    def _on_connection(self, connected: bool) -> None:
+        """pymodbus would sit out its whole time-out on a connection that is gone."""
+        if not connected and self._waiting is not None and not self._waiting.expired():
+            self._waiting.reschedule(0)
 
     def _new_client(self) -> ModbusBaseClient:
         # No retries: an RTU reply does not name its address, so after a late reply to a repeated
@@ -124,7 +133,13 @@ class Line:
                 timeout=line.timeout_s,
                 retries=0,
                 reconnect_delay=0,
+                trace_connect=self._on_connection,
             )
         return AsyncModbusTcpClient(
-            str(line.host), port=line.port, timeout=line.timeout_s, retries=0, reconnect_delay=0
+            str(line.host),
+            port=line.port,
+            timeout=line.timeout_s,
+            retries=0,
+            reconnect_delay=0,
+            trace_connect=self._on_connection,
         )

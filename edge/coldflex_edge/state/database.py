@@ -22,7 +22,7 @@ class Database:
         self.was_damaged = False
         self._table = table
         self._durable = durable
-        self._failing = False
+        self.failing = False
         self._connection: sqlite3.Connection | None = None
         self.write({})
 
@@ -43,9 +43,9 @@ class Database:
         except sqlite3.Error as error:
             self._note(error)
             return False
-        if self._failing:
+        if self.failing:
             log.info("saving works again", extra={"file": str(self.path)})
-        self._failing = False
+        self.failing = False
         return True
 
     def close(self) -> None:
@@ -76,11 +76,11 @@ class Database:
             )
 
     def _note(self, error: sqlite3.Error) -> None:
-        if not self._failing:
+        if not self.failing:
             log.error(
                 "cannot use a state file", extra={"file": str(self.path), "cause": str(error)}
             )
-        self._failing = True
+        self.failing = True
         if error.sqlite_errorcode & 0xFF in _DAMAGE:
             self._set_aside()
 

@@ -33,6 +33,10 @@ class StateFolder:
             path / "state.db", "documents (name TEXT PRIMARY KEY, json TEXT)", durable=durable
         )
         self._saved = dict(self._database.read("SELECT name, json FROM documents"))
+        if not self._saved and self._is_unreadable():
+            self.close()
+            # To go on would be to take the gateway's last setpoints for the store's own.
+            raise InputError(f"{self._database.path}: cannot be read; check its owner and the disk")
         self._unsaved: dict[str, str] = {}
         lagged = bool(self._saved) and not (self._marked and os.access(path, os.W_OK))
         self.stale = lagged or self._database.was_damaged
@@ -73,6 +77,11 @@ class StateFolder:
         if self._lock is not None:
             os.close(self._lock)
             self._lock = None
+
+    def _is_unreadable(self) -> bool:
+        file = self._database.path
+        has_content = file.exists() and file.stat().st_size > 0
+        return has_content and self._database.failing and not self._database.was_damaged
 
     def _mark(self, up_to_date: bool) -> None:
         if up_to_date == self._marked:

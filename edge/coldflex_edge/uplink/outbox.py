@@ -54,7 +54,8 @@ class Outbox:
             try:
                 samples.append(Telemetry.model_validate_json(zlib.decompress(self._body(key))))
             except (zlib.error, ValueError):
-                self._drop(key)
+                if not self._database.failing:  # otherwise it may be readable later
+                    self._drop(key)
         return samples
 
     def release(self, receipt: Receipt) -> list[Key]:
