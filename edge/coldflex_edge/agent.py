@@ -12,6 +12,7 @@ from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.controller import AskedMode, Controller, Decision
 from coldflex_edge.control.guard import Guard, Write
 from coldflex_edge.dry_run import DryRun
+from coldflex_edge.learning.learner import Learner
 from coldflex_edge.readings import Bus, Readings
 from coldflex_edge.state.folder import StateFolder
 from coldflex_edge.uplink.exchange import Uplink
@@ -22,6 +23,8 @@ from coldflex_shared.messages import Mode, Telemetry
 log = logging.getLogger(__name__)
 
 _SAVE_EVERY_S = 900.0
+_SAVE_HISTORY_EVERY_S = 4 * 3600.0
+"""The history is large and cheap to lose, and flash memory wears."""
 _NOT_DISPATCHABLE = {
     "observe": "the store is in observe-only mode",
     "paused": "the store is paused",
@@ -48,15 +51,17 @@ class Gateway:
         self.state = StateFolder(state_dir, durable=not lockstep)
         self.uplink = Uplink(link, clock, self.state, config.cycle_s, config.outbox_days)
         self.controller = Controller(spec)
+        self.learner = Learner(spec.cases, inline=lockstep)
         self.guard = Guard(spec.cases)
         self.actuator = Actuator(config, bus, self.guard, self.state)
         self._dry_run = DryRun(spec.cases)
         self._lockstep = lockstep
         self._mode: Mode | None = None
-        self._saved_at_s = clock.monotonic()
+        self._saved_at_s = self._history_saved_at_s = clock.monotonic()
         self._read_at_s: float | None = None
         downtime_s = self.uplink.trust.downtime_s
         self.state.restore("controller", lambda saved: self.controller.load(saved, downtime_s))
+        self.state.restore("learner", self.learner.load)
 
     async def run_cycle(self) -> None:
         readings = await self.bus.read()
@@ -68,6 +73,7 @@ class Gateway:
         writes = self._restrict(elapsed_s, decision, readings, own_c, permission)
         await self.actuator.write(writes)
         self.uplink.sender.report(self._telemetry(now, readings, decision), decision.plan)
+        self.learner.step(self.controller)
         self._keep_records(decision)
 
     def exchange(self) -> bool:
@@ -79,6 +85,7 @@ class Gateway:
         try:
             failed = await self.actuator.restore_all()
             self._save()
+            self._save_history()
         finally:
             self.close()
         return failed
@@ -151,6 +158,12 @@ class Gateway:
             log.info("mode", extra={"mode": decision.mode})
         if self.clock.monotonic() - self._saved_at_s >= _SAVE_EVERY_S:
             self._save()
+        if self.clock.monotonic() - self._history_saved_at_s >= _SAVE_HISTORY_EVERY_S:
+            self._save_history()
+
+    def _save_history(self) -> None:
+        self._history_saved_at_s = self.clock.monotonic()
+        self.state.save(learner=self.learner.save())
 
     def _save(self) -> None:
         self._saved_at_s = self.clock.monotonic()

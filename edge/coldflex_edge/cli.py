@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from coldflex_edge.learning.command import identify
 from coldflex_shared.program import new_app, run_app
 
 app = new_app("The Coldflex gateway: steers a store's refrigeration within its food limits.")
@@ -86,6 +87,9 @@ def resume(config: ConfigFile = _DEFAULT_CONFIG) -> None:
     """Opt the store in again."""
     _set_paused(config, False)
     print("Resumed.")
+
+
+app.command()(identify)
 
 
 def _set_paused(config: Path, paused: bool) -> None:

@@ -12,6 +12,12 @@ class DirectBus:
         self._store = store
 
     async def read(self) -> Readings:
+        return self.read_now()
+
+    async def write_setpoint(self, case: str, setpoint_c: float) -> None:
+        self.write_now(case, setpoint_c)
+
+    def read_now(self) -> Readings:
         store, sensors = self._store, self._store.sensors()
         cases = {
             name: CaseReading() if case in store.silent else _case_reading(sensors, case)
@@ -21,7 +27,7 @@ class DirectBus:
             return Readings(cases, None, None)
         return Readings(cases, sensors.power_kw, sensors.energy_kwh)
 
-    async def write_setpoint(self, case: str, setpoint_c: float) -> None:
+    def write_now(self, case: str, setpoint_c: float) -> None:
         index = self._store.names.index(case)
         if index in self._store.silent:
             raise WriteError(f"{case}: no answer")
