@@ -48,7 +48,6 @@ class Site:
 @pytest.fixture
 async def site(tmp_path):
     plant = Plant([design_store(1, cases=6)], datetime(2026, 2, 10, 9, tzinfo=UTC))
-    plant.advance(1800)
     async with RackServer(Units(plant.stores[0])) as server:
         yield Site(tmp_path, plant.stores[0], server)
 
@@ -113,6 +112,7 @@ async def test_a_mistake_in_a_case_profile_is_named(site, case, edit, cause, str
     ],
 )
 async def test_a_mistake_in_a_meter_profile_is_named(site, edit, cause):
+    site.store.plant.advance(1800)
     site.use_own_profile(site.settings["meter"], edit)
     (problem,) = await site.problems()
     assert cause in problem

@@ -82,10 +82,8 @@ def _diagnose_readings(survey: Survey, kind: CaseKind) -> list[str]:
 
 
 def diagnose_meter(survey: Survey) -> list[str]:
-    bands = dict(USUAL_METER)
-    if survey.value("power_kw") == 0 and survey.fits(bands):  # the rack is at rest
-        del bands["power_kw"]
-    return _diagnose(survey, bands)
+    # One exact zero is a rack at rest or a new meter.
+    return _diagnose(survey, {q: band for q, band in USUAL_METER.items() if survey.raw(q) != 0})
 
 
 def _diagnose(survey: Survey, bands: Bands) -> list[str]:
