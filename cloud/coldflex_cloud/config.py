@@ -7,8 +7,11 @@ import sqlalchemy as sa
 from pydantic import Field, SecretStr, model_validator
 
 from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.cim.account import Account
 from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.signals.settings import SteeringSettings
+from coldflex_cloud.web.settings import ConsoleSettings
 from coldflex_shared.config import Settings
 from coldflex_shared.mqtt import BrokerSettings
 from coldflex_shared.tariff import GridTariff
@@ -61,6 +64,9 @@ class CloudConfig(Settings):
     market: MarketRules = MarketRules()
     trading: TradingSettings = TradingSettings()
     bidding: BiddingSettings = BiddingSettings()
+    steering: SteeringSettings = SteeringSettings()
+    intraday: IntradaySettings = IntradaySettings()
+    console: ConsoleSettings = ConsoleSettings()
 
     @property
     def database_url(self) -> str | sa.URL:

@@ -42,7 +42,7 @@ def write_statements(statements: Sequence[Statement], folder: Path) -> None:
     for statement in statements:
         stem = _file_stem(statement.member)
         (folder / f"{stem}.html").write_text(statement_html(statement), encoding="utf-8")
-        (folder / f"{stem}.csv").write_text(statement_csv(statement), encoding="utf-8", newline="")
+        (folder / f"{stem}.csv").write_text(statement_csv(statement), "utf-8-sig", newline="")
 
 
 def _file_stem(member: str) -> str:

@@ -7,9 +7,10 @@ from functools import partial
 from coldflex_cloud.markets.rules import ENERGY_GATE, INTRADAY_GATE, capacity_gate, day_ahead_gate
 from coldflex_cloud.trading.books import close_day, meter_quarter, revise_days
 from coldflex_cloud.trading.capacity import bid_capacity, record_headroom
+from coldflex_cloud.trading.day_ahead import buy_day_ahead
 from coldflex_cloud.trading.desk import DAY_AHEAD_JOB, Desk
 from coldflex_cloud.trading.energy import bid_energy
-from coldflex_cloud.trading.exchange import buy_day_ahead, buy_rebound
+from coldflex_cloud.trading.intraday import buy_rebound
 from coldflex_cloud.trading.schedule import JobKind
 from coldflex_shared.timegrid import DAY, HOUR, MINUTE, at_local, local_day
 

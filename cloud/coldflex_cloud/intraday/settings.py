@@ -1,0 +1,5 @@
+from coldflex_shared.config import Settings
+
+
+class IntradaySettings(Settings):
+    pass

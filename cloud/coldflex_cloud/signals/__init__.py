@@ -1,0 +1,1 @@
+"""Steering the fleet by price: the flexibility function."""

@@ -1,0 +1,5 @@
+from coldflex_shared.config import Settings
+
+
+class ConsoleSettings(Settings):
+    pass
