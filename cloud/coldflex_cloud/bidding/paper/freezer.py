@@ -125,6 +125,7 @@ def freezer_over(hours: tuple[int, ...]) -> Freezer:
     )
 
 
+@lru_cache(maxsize=1024)
 def wall_hours(day: date) -> tuple[int, ...]:
     """The wall-clock hour of each hour of the day: 2 is absent or repeated at a clock change."""
     return tuple(int(local_hour(quarter)) for quarter in quarters_of(day)[::4])

@@ -33,13 +33,18 @@ class MarketDay:
         return self.balancing_eur_per_mwh - self.spot_eur_per_mwh
 
     @property
+    def refused_premium_eur_per_mwh(self) -> Floats:
+        """The lowest premium over spot that is not activated."""
+        return self.excess_eur_per_mwh - PRICE_TICK_EUR_PER_MWH
+
+    @property
     def up_regulated(self) -> Bools:
-        return self.excess_eur_per_mwh > PRICE_TICK_EUR_PER_MWH
+        return self.refused_premium_eur_per_mwh > 0
 
     def clears(self, premium_eur_per_mwh: Floats) -> Bools:
         """The hours that activate an energy bid this far above spot."""
         premium = np.clip(premium_eur_per_mwh, 0.0, MAX_PREMIUM_EUR_PER_MWH)
-        return self.excess_eur_per_mwh > premium + PRICE_TICK_EUR_PER_MWH
+        return premium < self.refused_premium_eur_per_mwh
 
 
 def missing_prices(history: PriceHistory, day: date) -> list[Series]:
