@@ -54,7 +54,7 @@ class CaseModel:
 
 
 class Discrete(NamedTuple):
-    """state' = transition @ state + inputs @ (room_c, cooling, defrost), with covariance `noise`."""
+    """state' = transition @ state + inputs @ (room_c, cooling, defrost) + noise"""
 
     transition: Floats
     inputs: Floats

@@ -1,20 +1,18 @@
 """A simulated store wired straight to the gateway's controller and guard, with no sockets."""
 
-from collections.abc import Coroutine
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any
 
 from coldflex_edge.control.controller import AskedMode, Controller, Decision
 from coldflex_edge.control.guard import Guard, Write
 from coldflex_edge.control.store import CaseSpec, Commands, StoreSpec
+from coldflex_edge.learning.learner import Learner
 from coldflex_edge.limits import DEFAULT_LIMITS
-from coldflex_edge.readings import Bus, WriteError
+from coldflex_edge.readings import WriteError
 from coldflex_sim.direct_bus import DirectBus
 from coldflex_sim.plant.store import Store
-
-T = TypeVar("T")
 
 
 def store_spec(store: Store, **settings: Any) -> StoreSpec:
@@ -32,7 +30,8 @@ class SteeredStore:
         self.spec = spec or store_spec(store)
         self.controller = Controller(self.spec)
         self.guard = Guard(self.spec.cases)
-        self.bus: Bus = DirectBus(store)
+        self.learner = Learner(self.spec.cases, inline=True) if learn else None
+        self.bus = DirectBus(store)
         self.own_setpoints_c = dict(zip(store.names, store.sensors().setpoint_c, strict=True))
         self.writes: list[Write] = []
         """Made in the last cycle."""
@@ -42,24 +41,16 @@ class SteeredStore:
         now, own_c = self.store.plant.now, self.own_setpoints_c
         elapsed_s = 60.0 if self._last is None else (now - self._last).total_seconds()
         self._last = now
-        readings = _at_once(self.bus.read())
+        readings = self.bus.read_now()
         left = self.guard.writes_left()
         decision = self.controller.step(now, elapsed_s, readings, commands, own_c, left, mode)
+        if self.learner is not None:
+            self.learner.step(self.controller)
         steered_c = {} if mode == "observe" else own_c
         self.writes = self.guard.restrict(
             elapsed_s, decision.setpoints_c, readings, decision.food_c, steered_c
         )
         for write in self.writes:
             with suppress(WriteError):
-                _at_once(self.bus.write_setpoint(write.case, write.setpoint_c))
+                self.bus.write_now(write.case, write.setpoint_c)
         return decision
-
-
-def _at_once(call: Coroutine[Any, Any, T]) -> T:
-    """The direct bus never waits, so it needs no event loop."""
-    try:
-        call.send(None)
-    except StopIteration as finished:
-        result: T = finished.value
-        return result
-    raise RuntimeError("this bus needs an event loop")

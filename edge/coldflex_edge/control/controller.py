@@ -6,17 +6,19 @@ from datetime import datetime
 from typing import Any, Literal
 
 from coldflex_edge.control.alarms import IGNORED_ALARM_AFTER_S, CaseAlarms
+from coldflex_edge.control.flexibility import Flexible
 from coldflex_edge.control.forecast import dispatched_paths, make_plan
 from coldflex_edge.control.horizon import in_force
 from coldflex_edge.control.outlook import follow
 from coldflex_edge.control.planner import FEWEST_TO_MOVE, Planner
 from coldflex_edge.control.situation import QUARTERS, Situation, can_steer, survey
 from coldflex_edge.control.store import Commands, StoreSpec
-from coldflex_edge.control.tracking import track
+from coldflex_edge.control.targets import Order, order_of
+from coldflex_edge.control.tracking import Movable, track
 from coldflex_edge.estimation.samples import Sample
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.readings import Readings
-from coldflex_shared.messages import CaseTelemetry, Dispatch, Mode, Plan, Segment
+from coldflex_shared.messages import CaseTelemetry, Mode, Plan, Segment
 from coldflex_shared.thermal import CaseModel
 from coldflex_shared.timegrid import floor_to
 
@@ -42,7 +44,8 @@ class Controller:
         self._cases = {case.spec.name: case for case in self._estimator.cases}
         self._alarms = {name: CaseAlarms(case) for name, case in self._cases.items()}
         self._planner = Planner(spec)
-        self._situation: Situation | None = None
+        self._flexible: Mapping[str, Flexible] = {}
+        self._order: Order | None = None
         self._planned_for: object = None
         self._wished_c: Mapping[str, float] = {}
         self._writes_left: Mapping[str, int] = {}
@@ -61,12 +64,14 @@ class Controller:
         self._estimate(now, elapsed_s, readings)
         self._writes_left = writes_left
         steered = [name for name, case in self._cases.items() if name in own_c and can_steer(case)]
-        segments = _segments(commands.dispatch, now) if mode == "control" else ()
+        self._order = order_of(commands.dispatch if mode == "control" else None, now, self._order)
+        segments = self._order.segments if self._order else ()
         plan = self._replan(now, commands, segments, own_c, steered, mode)
         scheduled_c = {name: values[0] for name, values in self._planner.setpoints_c.items()}
         setpoints_c = {**own_c, **scheduled_c}
-        if segments:
-            setpoints_c |= self._track(now, elapsed_s, segments, setpoints_c, steered)
+        if self._order:
+            movable = self._movable(setpoints_c)
+            setpoints_c |= track(now, elapsed_s, self._order, self._estimator, movable)
         self._wished_c = setpoints_c if mode == "control" else {}
         food_c = {n: c.cautious_food_c if c.trusted else None for n, c in self._cases.items()}
         idle = mode == "control" and not scheduled_c and not segments
@@ -132,7 +137,8 @@ class Controller:
         if news == self._planned_for:
             return None
         self._planned_for = news
-        self._situation = situation = survey(now, self._estimator, own_c, steered)
+        situation = survey(now, self._estimator, own_c, steered)
+        self._flexible = situation.flexible
         if prices is None:
             self._planner.drop()
         else:
@@ -167,28 +173,10 @@ class Controller:
         offering = [name for name in able if name in scheduled and not self._planner.failing]
         return make_plan(now, situation, paths, offering, self._spec.rack_kw, mode == "control")
 
-    def _track(
-        self,
-        now: datetime,
-        cycle_s: float,
-        segments: tuple[Segment, ...],
-        scheduled_c: Mapping[str, float],
-        steered: list[str],
-    ) -> dict[str, float]:
+    def _movable(self, scheduled_c: Mapping[str, float]) -> dict[str, Movable]:
         """A case that did not take its last setpoint is not counted on."""
-        assert self._situation is not None
-        movable = [name for name in steered if self._alarms[name].ignored_s == 0]
-        left = {name: self._writes_left.get(name, 0) for name in movable}
-        return track(
-            now, cycle_s, segments, self._estimator, self._situation, scheduled_c, movable, left
-        )
-
-
-def _segments(dispatch: Dispatch | None, now: datetime) -> tuple[Segment, ...]:
-    """The segments that still matter: none once the dispatch has expired or run its course."""
-    if dispatch is None or not dispatch.segments:
-        return ()
-    if now >= min(dispatch.expires_at, dispatch.segments[-1].end):
-        return ()
-    start = floor_to(now)
-    return tuple(segment for segment in dispatch.segments if segment.end > start)
+        return {
+            name: Movable(case, scheduled_c[name], self._writes_left.get(name, 0))
+            for name, case in self._flexible.items()
+            if self._alarms[name].ignored_s == 0
+        }

@@ -68,7 +68,7 @@ class Solver:
         return Solution(air_c, duty, cost)
 
     def _run(self, programme: Programme, key: tuple[int, int]) -> Floats | None:
-        highs = _loaded(programme)
+        highs = loaded(programme)
         basis = self._bases.pop(key, None)
         if basis is not None:
             highs.setBasis(basis)
@@ -82,7 +82,7 @@ class Solver:
         return None
 
 
-def _loaded(programme: Programme) -> Any:
+def loaded(programme: Programme) -> Any:
     matrix = programme.matrix
     rows, columns = matrix.shape
     highs = highspy.Highs()

@@ -1,0 +1,116 @@
+"""The least that a simulated store could cost, knowing every price, customer and delivery.
+
+Each case's cooling is chosen freely by the quarter on the plant's own equations, with no
+thermostat, write budget, rack limit or safety margin, and ends the period as cold as it began.
+The COP makes the cost nonlinear, so it is linearised again and again in a shrinking trust region.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import highspy
+import numpy as np
+
+from coldflex_edge.control.solver import loaded
+from coldflex_edge.control.sparse import Builder
+from coldflex_shared.timegrid import QUARTER, QUARTER_H
+from coldflex_sim.plant.compressors import EVAPORATION_BELOW_AIR_K, cop
+from coldflex_sim.plant.design import StoreDesign
+from coldflex_sim.plant.disturbances import disturbances_between
+from coldflex_sim.plant.heat import Temperatures, exchange_heat
+from coldflex_sim.plant.store import Plant
+
+TRUST_REGIONS = (1.0, 0.3, 0.2, 0.13, 0.09, 0.06, 0.04, 0.025, 0.015)
+"""As shares of a case's cooling capacity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    power_kw: np.ndarray
+    mean_food_c: np.ndarray
+
+
+def optimum(design: StoreDesign, start: datetime, price: np.ndarray, *, in_band=False) -> Optimum:
+    """`in_band` keeps the mean air half a differential inside its limits, as a thermostat must."""
+    cases = design.cases
+    minutes = disturbances_between(design, start, start + len(price) * QUARTER)
+
+    def by_quarter(values):
+        return values.reshape(len(price), 15, -1)
+
+    maps = _quarter_maps(design, minutes, by_quarter)
+    running = 1 - by_quarter(minutes.defrost).mean(axis=1)
+    judged = ~by_quarter(minutes.air_limits_paused).any(axis=1)
+    outdoor_c = by_quarter(minutes.outdoor_c).mean(axis=1)[:, 0]
+    power_kw = np.full(len(price), Plant([design], start).racks.standby_kw[0])
+    mean_food_c = []
+    for case in range(len(cases)):
+
+        def kw_per_kw(air_c, case=case):
+            efficiency = cop(air_c - EVAPORATION_BELOW_AIR_K, outdoor_c, design.carnot_share)
+            return running[:, case] / efficiency
+
+        inset_k = in_band * cases.differential_k[case] / 2
+        air_range_c = (
+            np.where(judged[:, case], cases.air_min_c[case] + inset_k, -np.inf),
+            np.where(judged[:, case], cases.air_max_c[case] - inset_k, np.inf),
+        )
+        limits = (cases.cooling_kw[case], cases.food_max_c[case], air_range_c)
+        case_kw, food_c = _cheapest(maps[..., case], *limits, price, kw_per_kw)
+        power_kw += case_kw
+        mean_food_c.append(food_c.mean())
+    return Optimum(power_kw, np.array(mean_food_c))
+
+
+def _quarter_maps(design, minutes, by_quarter):
+    """The plant is affine in (air, food, coil, cooling), so five probes give each quarter's map.
+
+    Indexed by result (air, food, coil, mean air), cause (those four, constant), quarter and case.
+    """
+    leak, room, defrost = map(by_quarter, (minutes.leak_kw_per_k, minutes.room_c, minutes.defrost))
+    share, goods_c = by_quarter(minutes.restock_share), by_quarter(minutes.restock_c)
+    *state, cooling_kw = np.eye(5)[:4, :, None, None] + np.zeros_like(leak[:, 0])
+    now, mean_air_c = Temperatures(*state), 0.0
+    for minute in range(15):
+        from_room_kw = leak[:, minute] * (room[:, minute] - now.air_c)
+        off = defrost[:, minute]
+        now = exchange_heat(design.cases, now, from_room_kw, cooling_kw * ~off, off)
+        now.food_c[:] += share[:, minute] * (goods_c[:, minute] - now.food_c)
+        mean_air_c = mean_air_c + now.air_c / 15
+    maps = np.array([*now, mean_air_c])
+    maps[:, :4] -= maps[:, 4:]
+    return maps
+
+
+def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
+    builder = Builder(len(price), 0)
+    ends = [builder.columns(1, 0.0, -np.inf, top) for top in (np.inf, food_max_c, np.inf)]
+    mean_air = builder.columns(1, 0.0, *air_range_c)
+    cooling = builder.columns(1, 0.0, 0.0, capacity_kw)
+    causes = [*(np.roll(end, 1, axis=1) for end in ends), cooling]
+    for result, factors in zip([*ends, mean_air], maps, strict=True):
+        rows = builder.rows(1, factors[4], factors[4])
+        builder.add(rows, result, 1.0)
+        for cause, factor in zip(causes, factors, strict=False):
+            builder.add(rows, cause, -factor)
+    highs, count = loaded(builder.programme()), len(price)
+    cooling, mean_air = cooling[0].astype(np.int32), mean_air[0].astype(np.int32)
+    cooling_kw, air_c = np.full(count, 0.4 * capacity_kw), np.full(count, food_max_c)
+    best = (np.inf, None, None)
+    for region in TRUST_REGIONS:
+        per_kelvin = kw_per_kw(air_c + 0.5) - kw_per_kw(air_c - 0.5)
+        highs.changeColsCost(count, cooling, price * kw_per_kw(air_c))
+        highs.changeColsCost(count, mean_air, price * cooling_kw * per_kelvin)
+        bounds_kw = (cooling_kw + np.array([[-region], [region]]) * capacity_kw).clip(
+            0, capacity_kw
+        )
+        highs.changeColsBounds(count, cooling, *bounds_kw)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise RuntimeError(f"no optimum: {highs.getModelStatus()}")
+        values = np.array(highs.getSolution().col_value)
+        cooling_kw, air_c = values[cooling], values[mean_air]
+        power_kw = cooling_kw * kw_per_kw(air_c)
+        if (cost := QUARTER_H * price @ power_kw) < best[0]:
+            best = (cost, power_kw, values[ends[1][0]])
+    return best[1:]
