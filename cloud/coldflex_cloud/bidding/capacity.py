@@ -1,6 +1,7 @@
 """The 07:30 gate: mFRR capacity for tomorrow, priced at its opportunity cost."""
 
 import logging
+from collections.abc import Callable
 from datetime import date
 
 import numpy as np
@@ -33,6 +34,8 @@ def capacity_bids(
     tariff_eur_per_mwh: Floats,
     rules: MarketRules,
     settings: BiddingSettings,
+    *,
+    on_safe_bid: Callable[[str], None] = log.warning,
 ) -> list[CapacityBid]:
     """Up to `price_steps` bids for each hour and direction, which add up.
 
@@ -46,7 +49,7 @@ def capacity_bids(
     try:
         ladder, costs = call_within(settings.deadline_s, _offer, outlook, most_kw, rules, settings)
     except SolveFailed as error:
-        log.warning("No capacity is bid for %s: %s", day, error)
+        on_safe_bid(f"No capacity is bid for {day}: {error}")
         return []
     return ladder_bids(day, ladder[:, :, : outlook.hours], costs)
 

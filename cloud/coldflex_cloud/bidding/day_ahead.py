@@ -1,7 +1,7 @@
 """The 12:00 gate: what to buy for tomorrow, knowing the awards but not the price."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -39,6 +39,7 @@ def day_ahead_purchase(
     settings: BiddingSettings,
     *,
     offers_energy: bool = True,
+    on_safe_bid: Callable[[str], None] = log.warning,
 ) -> Purchase:
     """The cheapest schedule that holds the awards, or as much of them as the battery now can.
 
@@ -52,7 +53,7 @@ def day_ahead_purchase(
             settings.deadline_s, _schedule, outlook, sold, rules, settings, offers_energy
         )
     except SolveFailed as error:
-        log.warning("No load is shifted on %s: %s", day, error)
+        on_safe_bid(f"No load is shifted on {day}: {error}")
         return steady_purchase(battery)
     quarters = quarters_in(day)
     power_kw = np.maximum(battery.holding_kw + plan.shift_kw[:quarters], 0)

@@ -18,8 +18,8 @@ Expression = Any
 
 def build_stacked_model(storage: Storage, duration_quarters: int) -> ConcreteModel:
     model = declare_variables(storage)
-    follow_thermal_dynamics(model, storage, lambda period: model.agreed_kw[period])
-    sell_each_kilowatt_once(model, storage)
+    follow_thermal_dynamics(model, storage)
+    sell_each_kilowatt_once(model, storage, shift_kw)
     keep_reserve_deliverable(model, storage, duration_quarters)
     return model
 
@@ -47,10 +47,8 @@ def shift_kw(model: ConcreteModel, period: int) -> Expression:
     return model.agreed_kw[period] + model.rise_kw[period] - model.fall_kw[period]
 
 
-def follow_thermal_dynamics(
-    model: ConcreteModel, storage: Storage, other_kw: Callable[[int], Expression]
-) -> None:
-    """cold[t] = A[t] cold[t-1] + b[t] (efficiency * rise - fall / efficiency + other)."""
+def follow_thermal_dynamics(model: ConcreteModel, storage: Storage) -> None:
+    """cold[t] = A[t] cold[t-1] + b[t] (efficiency * rise - fall / efficiency + agreed)."""
     transition, gain = storage.transition.tolist(), storage.gain.tolist()
     efficiency = storage.efficiency
 
@@ -59,23 +57,22 @@ def follow_thermal_dynamics(
         before = [model.cold[quarter - 1, i] if quarter else model.start[i] for i in model.states]
         kept = sum(a * cold for a, cold in zip(transition[quarter][state], before, strict=True))
         stored_kw = efficiency * model.rise_kw[period] - model.fall_kw[period] / efficiency
-        added = gain[quarter][state] * (stored_kw + other_kw(period))
+        added = gain[quarter][state] * (stored_kw + model.agreed_kw[period])
         return model.cold[quarter, state] == kept + added
 
     model.dynamics = Constraint(model.quarters, model.states, rule=step)
 
 
-def sell_each_kilowatt_once(model: ConcreteModel, storage: Storage) -> None:
-    """lowest <= shift - up and shift + down <= highest: load that was moved is not reserve too."""
-
-    def hour(period: int) -> int:
-        return period * storage.hours // storage.periods
-
+def sell_each_kilowatt_once(
+    model: ConcreteModel, storage: Storage, bought_kw: Callable[[ConcreteModel, int], Expression]
+) -> None:
+    """lowest <= bought - up and bought + down <= highest: moved load is not reserve as well."""
+    hour = storage.hour_of
     model.room_below = Constraint(
-        model.periods, rule=lambda m, p: shift_kw(m, p) - m.up_kw[hour(p)] >= m.lowest_kw[p]
+        model.periods, rule=lambda m, p: bought_kw(m, p) - m.up_kw[hour(p)] >= m.lowest_kw[p]
     )
     model.room_above = Constraint(
-        model.periods, rule=lambda m, p: shift_kw(m, p) + m.down_kw[hour(p)] <= m.highest_kw[p]
+        model.periods, rule=lambda m, p: bought_kw(m, p) + m.down_kw[hour(p)] <= m.highest_kw[p]
     )
 
 

@@ -14,7 +14,7 @@ from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import DAY, day_start, local_hour, quarters_of
 
 LONGEST_GAP_DAYS = 14
-OTHER_DAY_TYPE_WEIGHT = 0.25
+OTHER_DAY_TYPE_WEIGHT = 0.5
 ACTIVATION_MEMORY_DAYS = 28
 
 

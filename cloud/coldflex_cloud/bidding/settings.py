@@ -7,7 +7,7 @@ from coldflex_shared.config import Settings
 
 class BiddingSettings(Settings):
     scenarios: int = Field(default=20, ge=1, le=250, description="Past days used as scenarios.")
-    half_life_days: float = Field(default=7.0, gt=0, description="Of a past day's weight.")
+    half_life_days: float = Field(default=3.0, gt=0, description="Of a past day's weight.")
     cvar_weight: float = Field(
         default=0.0, ge=0, le=1, description="0 seeks the best mean, 1 the best worst days."
     )
@@ -17,7 +17,7 @@ class BiddingSettings(Settings):
         default=2.0, ge=0, description="The least gain for which load is moved."
     )
     energy_margin_eur_per_mwh: float = Field(
-        default=30.0, ge=0, description="The least gain for which an activation is wanted."
+        default=15.0, ge=0, description="The least gain for which an activation is wanted."
     )
     recovery_hours: float = Field(
         default=3.0, ge=0.25, le=24, description="Over which an activation is made good."

@@ -8,8 +8,6 @@ from coldflex_cloud.bidding.battery import Battery
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER_H
 
-UNLIMITED = 1e7
-
 
 @dataclass(frozen=True)
 class Storage:
@@ -44,6 +42,17 @@ class Storage:
     @property
     def hours(self) -> int:
         return len(self.gain) // 4
+
+    def hour_of(self, period: int) -> int:
+        return period * self.hours // self.periods
+
+    def path(self, shift_kw: Floats) -> Floats:
+        """The states at each quarter's end, for as many periods as `shift_kw` has."""
+        stored_kw = np.minimum(shift_kw * self.efficiency, shift_kw / self.efficiency)
+        states = [self.start]
+        for quarter, kw in enumerate(np.repeat(stored_kw, len(self.gain) // self.periods)):
+            states.append(self.transition[quarter] @ states[-1] + self.gain[quarter] * kw)
+        return np.array(states[1:])
 
 
 def battery_storage(battery: Battery, quarters: int) -> Storage:

@@ -64,7 +64,7 @@ def call_within(seconds: float | None, function: Callable[..., T], *args: object
     try:
         child.line.send((seconds, function, args))
         child.receive(STARTUP_S)
-        succeeded, outcome = child.receive(seconds)
+        succeeded, outcome, took_s = child.receive(seconds)
     except (EOFError, ConnectionError):
         child.end()
         raise SolveFailed("the solver's process died") from None
@@ -72,6 +72,8 @@ def call_within(seconds: float | None, function: Callable[..., T], *args: object
         child.end()
         raise
     _idle.put(child)
+    if took_s > seconds:
+        raise DeadlineMissed(f"no answer within {seconds:g} s")
     if not succeeded:
         raise outcome
     return cast(T, outcome)

@@ -1,0 +1,1 @@
+"""A fleet of stores under today's rules."""

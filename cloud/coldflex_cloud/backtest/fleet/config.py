@@ -1,0 +1,75 @@
+"""The file that describes a fleet for a backtest."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.markets.rules import MarketRules
+from coldflex_shared.config import Settings
+from coldflex_shared.tariff import GridTariff
+
+ROOM_C = 20.0
+MOST_STORES = 100_000
+
+
+class CaseGroup(Settings):
+    """Like cases in one store. The baseline holds their air and food at `food_max_c`."""
+
+    name: str
+    count: int = Field(ge=1, le=1000)
+    food_max_c: float = Field(ge=-60, le=15)
+    air_min_c: float = Field(ge=-60, le=20)
+    air_max_c: float = Field(ge=-60, le=20)
+    food_kwh_per_k: float = Field(gt=0, le=1000)
+    air_kwh_per_k: float = Field(gt=0, le=100)
+    food_time_constant_h: float = Field(ge=0.5, le=200)
+    open_load_kw: float = Field(gt=0, le=1000, description="Heat to remove in opening hours.")
+    closed_load_kw: float = Field(gt=0, le=1000)
+    max_cooling_kw: float = Field(gt=0, le=5000)
+    cop: float = Field(ge=0.5, le=10)
+
+    @model_validator(mode="after")
+    def _can_hold_its_food(self) -> Self:
+        if not self.air_min_c < self.food_max_c <= self.air_max_c:
+            raise ValueError("food_max_c must be above air_min_c and at most air_max_c")
+        if self.max_cooling_kw <= max(self.open_load_kw, self.closed_load_kw):
+            raise ValueError("max_cooling_kw must be above open_load_kw and closed_load_kw")
+        return self
+
+
+class StoreType(Settings):
+    name: str
+    count: int = Field(ge=1, le=MOST_STORES)
+    opens: int = Field(default=7, ge=0, le=23, description="Local hour.")
+    closes: int = Field(default=22, ge=1, le=24)
+    cases: list[CaseGroup] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _opens_first(self) -> Self:
+        if self.opens >= self.closes:
+            raise ValueError("opens must be an earlier hour than closes")
+        return self
+
+
+class FleetConfig(Settings):
+    version: Literal[1] = 1
+    stores: list[StoreType] = Field(min_length=1)
+    spread: float = Field(
+        default=0.2, ge=0, le=0.9, description="Stores differ from their type by up to this share."
+    )
+    seed: int = Field(default=1, ge=0)
+    power_rise_per_k: float = Field(
+        default=0.025, ge=0, le=0.05, description="More power for the same heat, per K colder air."
+    )
+    discharge_hours: float = Field(
+        default=6.0, ge=1, le=48, description="The battery's time from full to empty."
+    )
+    charge_hours: float = Field(default=3.0, ge=1, le=48)
+    rules: MarketRules = MarketRules()
+    tariff: GridTariff = GridTariff()
+    bidding: BiddingSettings = BiddingSettings()
+
+    @property
+    def store_count(self) -> int:
+        return sum(store.count for store in self.stores)

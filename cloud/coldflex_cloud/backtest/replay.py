@@ -1,0 +1,95 @@
+"""A backtest from its inputs to its results."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+from coldflex_cloud.backtest.checkpoints import Checkpoints, fingerprint
+from coldflex_cloud.backtest.fleet import gates as fleet_gates
+from coldflex_cloud.backtest.fleet.config import FleetConfig
+from coldflex_cloud.backtest.fleet.strategies import fleet_strategies
+from coldflex_cloud.backtest.freezer.strategies import freezer_strategies
+from coldflex_cloud.backtest.records import BOUND, DayRecord, Strategy
+from coldflex_cloud.backtest.runner import run_strategies
+from coldflex_cloud.bidding.paper import market as paper_market
+from coldflex_cloud.bidding.scenarios import ACTIVATION_MEMORY_DAYS, LONGEST_GAP_DAYS
+from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.solving.executors import open_executor
+from coldflex_shared.errors import InputError
+from coldflex_shared.timegrid import days_between
+
+REMOTE_TASKS_IN_FLIGHT = 64
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Without a fleet, the asset is the reference freezer in the paper's market."""
+
+    prices: PriceHistory
+    first: date
+    last: date
+    settings: BiddingSettings
+    fleet: FleetConfig | None = None
+
+    @cached_property
+    def days(self) -> list[date]:
+        return days_between(self.first, self.last)
+
+    @cached_property
+    def missing(self) -> dict[date, list[Series]]:
+        """The days that are not traded, and the prices they lack."""
+        lacks = fleet_gates.missing_prices if self.fleet else paper_market.missing_prices
+        return {day: series for day in self.days if (series := lacks(self.prices, day))}
+
+    def strategies(self, names: Sequence[str]) -> list[Strategy]:
+        """The named strategies, and the yardstick after them."""
+        traded = [day for day in self.days if day not in self.missing]
+        if not traded:
+            raise InputError(
+                f"--prices: no day from {self.first} to {self.last} has all the prices needed in "
+                f"{self.prices.zone}; {self.first} lacks {', '.join(self.missing[self.first])}"
+            )
+        if self.fleet:
+            fleet = self.fleet.model_copy(update={"bidding": self.settings})
+            offered = fleet_strategies(fleet, traded[-1])
+        else:
+            offered = freezer_strategies(self.first, traded[-1], self.settings)
+        by_name = {strategy.name: strategy for strategy in offered}
+        if unknown := [name for name in names if name not in by_name]:
+            asset = "a fleet" if self.fleet else "the reference freezer"
+            raise InputError(
+                f"--strategy: '{unknown[0]}' is not one for {asset}; use {', '.join(by_name)}"
+            )
+        return [by_name[name] for name in dict.fromkeys([*names, BOUND])]
+
+    def run(
+        self,
+        strategies: Sequence[Strategy],
+        resume_folder: Path,
+        *,
+        scheduler: str | None = None,
+        workers: int | None = None,
+        on_day: Callable[[str], None] = lambda name: None,
+    ) -> dict[str, list[DayRecord]]:
+        inputs = [str(self.first), str(self.last), self.settings.model_dump_json()]
+        inputs += [self.fleet.model_dump_json()] if self.fleet else []
+        checkpoints = Checkpoints(resume_folder, fingerprint(self.prices, *inputs))
+        tasks = sum(1 if strategy.carries_state else len(self.days) for strategy in strategies)
+        workers = min(workers or os.cpu_count() or 1, tasks)
+        with open_executor(scheduler, workers) as executor:
+            results = run_strategies(
+                strategies,
+                self.prices,
+                self.days,
+                days_back=self.settings.scenarios + LONGEST_GAP_DAYS + ACTIVATION_MEMORY_DAYS,
+                executor=executor,
+                in_flight=REMOTE_TASKS_IN_FLIGHT if scheduler else workers,
+                checkpoints=checkpoints,
+                on_day=on_day,
+            )
+        checkpoints.drop_other_inputs()
+        return results

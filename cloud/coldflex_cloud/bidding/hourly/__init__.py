@@ -1,0 +1,1 @@
+"""`stacked` for the reference freezer, in the paper's hourly market."""
