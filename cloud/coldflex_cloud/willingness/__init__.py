@@ -1,0 +1,1 @@
+"""How much flexibility is firm, when willingness to respond to a price is uncertain."""
