@@ -42,12 +42,12 @@ class Run:
 
 
 def site_segments(
-    run: Run, shares_kw: Floats, gain: float, now: datetime, delay: timedelta | None
+    run: Run, shares_kw: Floats, gain: float, now: datetime, delay: timedelta
 ) -> dict[int, tuple[Segment, ...]]:
     """Targets from `now` for each called site, with `gain` applied until its quarter ends.
 
     After the ramp, a site that shed load stays at its baseline for `delay` and its place in the
-    stagger. With None, all are released at once.
+    stagger.
     """
     called = np.flatnonzero(shares_kw.any(axis=1))
     moved_kw = ramp_slots(shares_kw[called])
@@ -62,7 +62,7 @@ def site_segments(
     segments = {}
     for row, site in enumerate(called.tolist()):
         release = ramp_end
-        if delay is not None and shed_kwh[row] > 0:
+        if shed_kwh[row] > 0:
             release += delay + round(fractions[row] * (STAGGER - SLOT) / MINUTE) * MINUTE
         segments[site] = _segments(
             run.start, target_kw[row].tolist(), first, now, ramp_end, release

@@ -37,9 +37,8 @@ _LONGEST_RUN = 17
 
 
 class Dispatcher:
-    def __init__(self, fleet: FleetReader, rules: MarketRules, stagger: bool = True) -> None:
+    def __init__(self, fleet: FleetReader, rules: MarketRules) -> None:
         self._fleet, self._rules = fleet, rules
-        self._delay = recovery_delay(rules) if stagger else None
         self._revised: tuple[datetime, list[float]] | None = None
         self._before_run: tuple[datetime, Fleet] | None = None
         self._commanded: set[str] = set()
@@ -147,7 +146,7 @@ class Dispatcher:
     def _commands(self, fleet: Fleet, run: Run, shares_kw: Floats, gain: float) -> list[Outgoing]:
         """Sent every minute, so a command lost with a connection is soon replaced."""
         now = fleet.now
-        tasks = site_segments(run, shares_kw, gain, now, self._delay)
+        tasks = site_segments(run, shares_kw, gain, now, recovery_delay(self._rules))
         segments = {fleet.sites[site]: task for site, task in tasks.items()}
         self._commanded |= set(segments)
         return [

@@ -1,0 +1,247 @@
+"""Delivery of mFRR by simulated stores under setpoint control, through the real cloud service.
+
+Everything is judged on the plant's true meters and food, not on what the cloud believed.
+"""
+
+import argparse
+import asyncio
+import json
+import logging
+import os
+import pickle
+import tempfile
+import time as timer
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date, time
+from pathlib import Path
+
+import numpy as np
+
+from coldflex_cloud.config import CloudConfig
+from coldflex_cloud.dispatch.ramp import ramp_slots
+from coldflex_cloud.fleet.firm import share_held
+from coldflex_cloud.installation import database_of, prices_of
+from coldflex_cloud.service import Service
+from coldflex_cloud.settlement.quarters import ramp
+from coldflex_cloud.storage import positions
+from coldflex_shared.clock import ManualClock
+from coldflex_shared.messages import Dispatch, Status
+from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, at_local, day_start, floor_to
+from coldflex_sim.closed_loop import SteeredStore, store_spec
+from coldflex_sim.light_gateway import LightGateway
+from coldflex_sim.lockstep import Lockstep
+from coldflex_sim.memory_link import MemoryLink
+from coldflex_sim.plant.design import design_store
+from coldflex_sim.plant.store import Plant
+
+SLOT = 5 * MINUTE
+REBOUND_SLOTS = 18
+REBOUNDS_PER_PART = 5
+
+
+class Trial:
+    def __init__(self, options, first, days, folder):
+        self.start, self.end = day_start(first), day_start(first + days * DAY)
+        self.clock = ManualClock(at_local(first - 2 * DAY, time(12, 15)))
+        designs = [design_store(options.seed + n, options.cases) for n in range(options.stores)]
+        self.plant = Plant(designs, self.clock.now(), keep_trace=False)
+        config = CloudConfig(
+            data_dir=folder,
+            prices={"paths": [options.prices]},
+            market={"lot_kw": options.lot_kw},
+            bidding={"deadline_s": None},
+        )
+        self.engine, cloud = database_of(config), MemoryLink()
+        self.gateways = [
+            LightGateway(
+                SteeredStore(store, store_spec(store, replan_minutes=options.replan_minutes)),
+                cloud.attach(f"store-{n:04}"),
+            )
+            for n, store in enumerate(self.plant.stores)
+        ]
+        self.service = Service(config, self.engine, cloud, self.clock, prices_of(config))
+        self.random = np.random.default_rng(options.seed)
+        self.meter_kwh, self.rebounds, self.dropped, self.with_dropouts = {}, [], [], set()
+        self.runs, self.rejoin_at, self.planned_kw = 0, None, None
+
+    async def run(self):
+        lockstep = Lockstep(self.clock, self.plant, self.gateways, self.service)
+        dispatcher = self.service.dispatcher
+        # Minute steps during an activation, and where an order may come.
+        step = lambda: MINUTE if dispatcher.active else SLOT  # noqa: E731
+        async for now in lockstep.run(self.end + 2 * HOUR, step):
+            self.meter_kwh[now] = self.plant.meter_kwh.sum()
+            if not dispatcher.active and now.minute % 15 == 5:
+                self.planned_kw = floor_to(now), np.sum([g.plan.power_kw for g in self.gateways], 0)
+            if dispatcher.active and now.minute % 15 == 5:
+                self.drop_out_of_every_other_activation(now)
+                self.compare_with_a_release_at_once(now)
+            if now == self.rejoin_at:
+                self.rejoin()
+
+    def ordered_kw(self, start, quarters, accepted=True):
+        with self.engine.connect() as db:
+            return positions.read_ordered_kw(db, start, quarters, accepted)
+
+    def drop_out_of_every_other_activation(self, now):
+        """Five minutes into it, a tenth of the stores quit: half opt out, half also fall silent."""
+        before, this = self.ordered_kw(floor_to(now) - QUARTER, 2)
+        self.runs += bool(this and not before)
+        if this and not before and self.runs % 2 == 0:
+            self.dropped = list(self.random.choice(self.gateways, len(self.gateways) // 10, False))
+            self.with_dropouts |= {floor_to(now), floor_to(now) + QUARTER}
+            self.rejoin_at = now + 3 * QUARTER
+            for gateway in self.dropped[::2]:
+                gateway.paused = True
+            for gateway in self.dropped[1::2]:
+                release(gateway, now)
+                gateway.link.send(Status(online=False))  # the broker's last will
+                gateway.link.connected = False
+
+    def rejoin(self):
+        for gateway in self.dropped:
+            gateway.paused, gateway.link.connected = False, True
+            gateway.link.send(Status(online=True))
+        self.dropped = []
+
+    def compare_with_a_release_at_once(self, now):
+        """A forked copy of the whole simulation lets every store go as the ramp ends."""
+        before, this = self.ordered_kw(floor_to(now) - QUARTER, 2)
+        if before <= 0 or this or self.dropped or len(self.rebounds) >= REBOUNDS_PER_PART:
+            return
+        reader, writer = os.pipe()
+        if (child := os.fork()) == 0:
+            try:
+                os.write(writer, pickle.dumps(self.released_meter_kwh(now)))
+            finally:
+                os._exit(0)
+        os.close(writer)
+        with os.fdopen(reader, "rb") as pipe:
+            self.rebounds.append((now, self.planned_kw, pickle.load(pipe)))
+        os.waitpid(child, 0)
+
+    def released_meter_kwh(self, now):
+        meter_kwh = [self.plant.meter_kwh.sum()]
+        for gateway in self.gateways:
+            release(gateway, now)
+        for slot in range(1, REBOUND_SLOTS + 1):
+            for gateway in self.gateways:
+                gateway.steered.cycle(gateway.inbox.current(self.plant.now))
+            self.plant.advance_to(now + slot * SLOT)
+            meter_kwh.append(self.plant.meter_kwh.sum())
+        return meter_kwh
+
+    def mean_kw(self, start, step, count):
+        return np.diff([self.meter_kwh[start + n * step] for n in range(count + 1)]) * (HOUR / step)
+
+    def rebound_peaks_kw(self):
+        """Over the plan from before the order, in 5 minute means, until the next order's ramp."""
+        for now, (planned_from, planned_kw), released_kwh in self.rebounds:
+            first = (now - planned_from) // SLOT
+            reference_kw = np.repeat(planned_kw, 3)[first : first + REBOUND_SLOTS]
+            later = ramp_slots(self.ordered_kw(floor_to(now), 9))[1 : 1 + REBOUND_SLOTS]
+            undisturbed = np.cumsum(later != 0) == 0
+            yield [
+                float((power_kw - reference_kw)[undisturbed].max())
+                for power_kw in (self.mean_kw(now, SLOT, REBOUND_SLOTS), np.diff(released_kwh) * 12)
+            ]
+
+    def results(self):
+        quarters = (self.end - self.start) // QUARTER
+        with self.engine.connect() as db:
+            position = positions.read_positions(db, self.start, quarters)
+            baseline_kw = positions.read_site_quarters(db, self.start, quarters)["baseline_kw"]
+        ordered_kw = self.ordered_kw(self.start, quarters + 1)
+        moved_kw = np.nansum(baseline_kw, axis=0) - self.mean_kw(self.start, QUARTER, quarters)
+        declined_kw = self.ordered_kw(self.start, quarters, accepted=False)
+        return {
+            "activations": [
+                {
+                    "quarter": f"{self.start + index * QUARTER}",
+                    "ordered_kw": ordered_kw[index] + declined_kw[index],
+                    "ratio": moved_kw[index] / ramp(ordered_kw)[index] if ordered_kw[index] else 0,
+                    "dropouts": self.start + index * QUARTER in self.with_dropouts,
+                }
+                for index in np.flatnonzero(ordered_kw[:-1] + declined_kw).tolist()
+            ],
+            "held": [
+                share_held(position[f"sold_{way}_kw"], position[f"actual_{way}_kw"])
+                for way in ("up", "down")
+            ],
+            "rebound_peaks_kw": list(self.rebound_peaks_kw()),
+            "food_minutes_over_limit": int(self.plant.tally.food_minutes_over.sum()),
+            "mean_kw": float(self.mean_kw(self.start, QUARTER, quarters).mean()),
+            "baseline_error_kw": moved_kw[ramp(ordered_kw)[:-1] == 0].tolist(),
+        }
+
+
+def release(gateway, now):
+    nothing = Dispatch(id="release", issued_at=now, expires_at=now + QUARTER, segments=())
+    gateway.inbox.offer(nothing, now, retained=False)
+
+
+def run_part(options, first, days):
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as folder:
+        trial = Trial(options, first, days, Path(folder))
+        asyncio.run(trial.run())
+        return trial.results()
+
+
+def report(parts):
+    activations = [one for part in parts for one in part["activations"]]
+    groups = {
+        "all activated quarters": activations,
+        "  with a tenth dropping out": [one for one in activations if one["dropouts"]],
+        "  up": [one for one in activations if one["ordered_kw"] > 0],
+        "  down": [one for one in activations if one["ordered_kw"] < 0],
+    }
+    for name, group in groups.items():
+        ratios = np.array([one["ratio"] for one in group])
+        if len(group):
+            print(
+                f"{name}: {(abs(ratios - 1) <= 0.1).sum()} of {len(group)} within 10 %; "
+                f"{(ratios == 0).sum()} answered unavailable; median {np.median(ratios):.3f}; "
+                f"mean order {np.mean([abs(one['ordered_kw']) for one in group]):.0f} kW"
+            )
+    for index, way in enumerate(("up", "down")):
+        kept, sold = np.sum([part["held"][index] for part in parts], axis=0)
+        print(f"sold capacity {way}: available in {kept} of {sold} quarters")
+    if peaks := [peak for part in parts for peak in part["rebound_peaks_kw"]]:
+        staggered, at_once = np.mean(peaks, axis=0)
+        print(
+            f"rebound peak, mean of {len(peaks)}: {staggered:.1f} kW against {at_once:.1f} kW "
+            f"released at once (ratio {staggered / at_once:.2f})"
+        )
+    errors = np.concatenate([part["baseline_error_kw"] for part in parts])
+    mean_kw = np.mean([part["mean_kw"] for part in parts])
+    print(f"fleet {mean_kw:.0f} kW; baseline error {errors.mean():+.1f} ± {errors.std():.1f} kW")
+    print("minutes over a food limit:", sum(part["food_minutes_over_limit"] for part in parts))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--prices", type=Path, default=Path("../shared/data/dk2-2025-2026"))
+    parser.add_argument("--first", type=date.fromisoformat, default=date(2026, 2, 2))
+    parser.add_argument("--days", type=int, default=14)
+    parser.add_argument("--parts", type=int, default=2, help="equal periods, run side by side")
+    parser.add_argument("--stores", type=int, default=300)
+    parser.add_argument("--cases", type=int, default=3)
+    parser.add_argument("--lot-kw", type=float, default=1.0)
+    parser.add_argument("--replan-minutes", type=int, default=240)
+    parser.add_argument("--seed", type=int, default=7000)
+    parser.add_argument("--details", type=Path, help="write every activation here, as JSON")
+    options = parser.parse_args()
+    days, started = options.days // options.parts, timer.monotonic()
+    firsts = [options.first + part * days * DAY for part in range(options.parts)]
+    with ProcessPoolExecutor(options.parts) as pool:
+        parts = list(pool.map(run_part, [options] * len(firsts), firsts, [days] * len(firsts)))
+    print(f"{options.stores} simulated stores, {days * options.parts} days from {options.first}")
+    report(parts)
+    print(f"took {(timer.monotonic() - started) / 60:.1f} min")
+    if options.details:
+        options.details.write_text(json.dumps(parts, indent=1))
+
+
+if __name__ == "__main__":
+    main()
