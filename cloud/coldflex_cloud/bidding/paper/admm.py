@@ -1,7 +1,7 @@
 """The paper's scenario decomposition (10): each scenario bids alone, and ADMM makes them agree.
 
-The first stage is the vector (reserve in kW, α, β in DKK/kWh) and profit is in DKK, so that the step
-size means what it does in the paper. For a MILP this is a heuristic: it need not converge.
+The first stage is the vector (reserve in kW, α, β in DKK/kWh) and profit is in DKK, so that the
+step size means what it does in the paper. For a MILP this is a heuristic: it need not converge.
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class AdmmSettings:
 
 @dataclass(frozen=True)
 class Consensus:
-    """`disagreement` is, by iteration, the root mean square of a scenario's distance to the mean."""
+    """`disagreement`: by iteration, the root mean square of the bids' distance to their mean."""
 
     policy: Policy
     disagreement: list[float]

@@ -13,10 +13,11 @@ import numpy as np
 
 from coldflex_cloud.bidding.paper.candidates import Lines
 from coldflex_cloud.bidding.paper.freezer import Freezer
-from coldflex_cloud.bidding.paper.lattice import Lattice, Offers
+from coldflex_cloud.bidding.paper.lattice import Lattice
 from coldflex_cloud.bidding.paper.market import MarketDay
 from coldflex_cloud.bidding.paper.rebound import rebound_rules
 from coldflex_cloud.bidding.paper.recourse import Terms
+from coldflex_cloud.bidding.paper.value_tables import Offers, best_eur
 from coldflex_shared.arrays import Bools
 
 STEP_KWH = 0.05
@@ -68,7 +69,7 @@ def _bound_eur(lattice: Lattice, terms: Terms, lines: Lines, box: Box) -> float:
         curtail_eur=(terms.energy_eur + shortfall_eur) * lattice.kw_per_step,
         rebound_eur=terms.energy_eur * lattice.kw_per_step,
     )
-    return float(reserve_eur + lattice.best_eur(offers).mean())
+    return float(reserve_eur + best_eur(lattice, offers).mean())
 
 
 def _halves(lines: Lines, box: Box, undecided: Bools) -> list[Box]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from coldflex_cloud.bidding.paper.lattice import Lattice
 from coldflex_cloud.bidding.paper.recourse import Terms, offers_for
+from coldflex_cloud.bidding.paper.value_tables import best_eur
 from coldflex_shared.arrays import Bools, Floats, Ints
 
 
@@ -29,7 +30,7 @@ class Estimator:
         if (new := np.isnan(eur)).any():
             energy_eur = self.terms.energy_eur[scenario[first[new]]]
             offers, owed = offers_for(self.lattice, energy_eur, days_kw[first[new]], shortfall_eur)
-            eur[new] = self.lattice.best_eur(offers) - owed
+            eur[new] = best_eur(self.lattice, offers) - owed
             self._known_eur.update(zip(keys[new].tolist(), eur[new].tolist(), strict=True))
         recourse_eur = eur[index].reshape(activated_kw.shape[:-1]).mean(axis=-1)
         return np.asarray(recourse_eur + (reserve_kw * self.terms.capacity_eur).sum(axis=-1))

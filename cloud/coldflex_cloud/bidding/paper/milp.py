@@ -170,7 +170,7 @@ def solved_policy(model: Block) -> Policy:
 def verified_profit_eur(
     freezer: Freezer, scenarios: Sequence[MarketDay], policy: Policy, power_kw: Floats
 ) -> float | None:
-    """The MILP's own value of a policy with power by scenario and hour; None if it breaks a rule."""
+    """The MILP's value of a policy with power by scenario and hour; None if it breaks a rule."""
     model = build_reserve_model(freezer, scenarios)
     given = [(model.alpha, policy.alpha), (model.beta_eur_per_mwh, policy.beta_eur_per_mwh)]
     given += zip(model.reserve_kw.values(), policy.reserve_kw, strict=True)

@@ -7,9 +7,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from coldflex_cloud.bidding.paper.lattice import Lattice, Offers
+from coldflex_cloud.bidding.paper.lattice import Lattice
 from coldflex_cloud.bidding.paper.market import PENALTY_EUR_PER_MWH, MarketDay
 from coldflex_cloud.bidding.paper.rebound import ReboundRules, stops_of
+from coldflex_cloud.bidding.paper.value_tables import Offers
 from coldflex_shared.arrays import Bools, Floats, Ints
 
 # Far above any price, so that the LP misses (16) only where the rebound hours make it impossible.

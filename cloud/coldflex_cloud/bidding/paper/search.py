@@ -59,7 +59,7 @@ def solve_load_shift(freezer: Freezer, spot_eur_per_mwh: Floats) -> Plan:
 
 
 def solve_reserve(freezer: Freezer, scenarios: Sequence[MarketDay]) -> Solution:
-    """A near-optimal point of `milp.build_reserve_model`; `bound.profit_bound_eur` says how near."""
+    """A near-optimal point of `milp.build_reserve_model`; `profit_bound_eur` says how near."""
     rules, terms, count = rebound_rules(freezer), Terms.of(scenarios), len(scenarios)
     lines = Lines.of(scenarios, freezer.flexible)
     candidates = candidate_rules(lines, per_axis=int(np.sqrt(RULE_DAYS / count)) + 1)

@@ -87,7 +87,7 @@ def lookback_policy(history: PriceHistory, day: date) -> Policy:
 def train_on_previous_year(
     history: PriceHistory, first_day: date, count: int = TRAINING_SCENARIOS, seed: int = 0
 ) -> Policy:
-    """A policy for a 24-hour day, from the calendar year before `first_day` as known at its gate."""
+    """A 24-hour policy from the calendar year before `first_day`, as known at that day's gate."""
     year = first_day.year - 1
     known = history.known_at(_reserve_gate(first_day))
     pool = complete_days(known, date(year, 1, 1), date(year, 12, 31))
