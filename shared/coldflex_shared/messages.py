@@ -136,6 +136,14 @@ class Receipt(Message):
     sent_at: Utc | None = Field(default=None, description="Lets a gateway check its clock.")
 
 
+class Pause(Message):
+    """An operator stops or resumes all steering. Unlike a `Command`, it never lapses."""
+
+    id: Name
+    issued_at: Utc
+    paused: bool
+
+
 class Command(Message):
     """Of each kind, the latest issued replaces all before it, and lapses at `expires_at`."""
 

@@ -45,6 +45,7 @@ TOPICS = (
     Topic("prices", messages.PriceSignal, "cloud", retained=True, per_site=False),
     Topic("reserve", messages.Reserve, "cloud", retained=True),
     Topic("dispatch", messages.Dispatch, "cloud"),
+    Topic("pause", messages.Pause, "cloud", retained=True),
     Topic("receipt", messages.Receipt, "cloud"),
 )
 _BY_MESSAGE = {topic.message: topic for topic in TOPICS}

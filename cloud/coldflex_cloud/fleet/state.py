@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import sqlalchemy as sa
 
+from coldflex_cloud.storage.pauses import is_paused
 from coldflex_cloud.storage.schema import plans, sites
 from coldflex_shared.arrays import Bools, Floats
 from coldflex_shared.messages import ColdStore, Direction, Plan
@@ -103,7 +104,7 @@ class FleetReader:
 
     def read(self, db: sa.Connection, now: datetime) -> Fleet:
         joined = sites.outerjoin(plans, plans.c.site == sites.c.site)
-        query = sa.select(sites, plans.c.made_at).select_from(joined)
+        query = sa.select(sites, plans.c.made_at, is_paused()).select_from(joined)
         rows = sorted(db.execute(query), key=lambda row: row.site)
         with self._lock:
             self._load_plans(db, [row.site for row in rows if self._is_new(row.site, row.made_at)])
@@ -116,7 +117,8 @@ class FleetReader:
             row.online is not False and recent(row.reported_at, SILENT_AFTER) for row in rows
         ]
         willing = [
-            row.mode == "control" and not recent(row.refused_at, REFUSAL_LASTS) for row in rows
+            row.mode == "control" and not row.paused and not recent(row.refused_at, REFUSAL_LASTS)
+            for row in rows
         ]
         return Fleet(
             now,

@@ -1,19 +1,75 @@
-"""Things that an operator must look at."""
+"""Things that an operator must look at.
+
+An alert about a store is a condition, which clears when it is over. One about the fleet is an
+event, such as a missed gate, and stays open until it is acknowledged.
+"""
 
 import logging
+from collections.abc import Sequence
 from datetime import datetime
+from typing import Literal
 
 import sqlalchemy as sa
 
-from coldflex_cloud.storage.database import insert_new
-from coldflex_cloud.storage.schema import alerts
+from coldflex_cloud.plain_text import one_line
+from coldflex_cloud.storage.audit import record
+from coldflex_cloud.storage.database import Row, insert_new
+from coldflex_cloud.storage.schema import UtcTime, alerts, metadata
 
 log = logging.getLogger(__name__)
 
+# Written in the alert's own transaction, so that no crash can lose a post.
+webhook_queue = sa.Table(
+    "webhook_queue",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("queued_at", UtcTime, nullable=False),
+    sa.Column("event", sa.JSON, nullable=False),
+    sa.Column("failure", sa.Text),
+)
+
 
 def raise_alert(db: sa.Connection, now: datetime, kind: str, about: str, message: str) -> None:
-    """Record and log an alert, once for each `kind` and `about`."""
-    key = f"{kind}:{about}"
+    """Record and log an event, once for each `kind` and `about`."""
+    key = one_line(f"{kind}:{about}")
     if db.scalar(sa.select(alerts.c.key).where(alerts.c.key == key)) is None:
-        log.warning("alert: %s", message)
-        insert_new(db, alerts, [{"key": key, "kind": kind, "raised_at": now, "message": message}])
+        open_alerts(db, now, [{"key": key, "kind": kind, "site": None, "message": message}])
+
+
+def open_alerts(db: sa.Connection, now: datetime, new: Sequence[Row]) -> None:
+    """Each has a key, kind, site and message."""
+    rows = [{**alert, "message": one_line(alert["message"]), "raised_at": now} for alert in new]
+    for row in rows:
+        log.warning("alert: %s", row["message"])
+    insert_new(db, alerts, rows)
+    _queue(db, now, "raised", rows)
+
+
+def clear_alerts(db: sa.Connection, now: datetime, over: Sequence[Row]) -> None:
+    if over:
+        update = sa.update(alerts).where(alerts.c.key == sa.bindparam("over"))
+        db.execute(update.values(cleared_at=now), [{"over": alert["key"]} for alert in over])
+        _queue(db, now, "cleared", over)
+
+
+def acknowledge(db: sa.Connection, now: datetime, actor: str, keys: Sequence[str]) -> int:
+    """Returns how many were still waiting for it."""
+    waiting = sa.update(alerts).where(alerts.c.key.in_(keys), alerts.c.acknowledged_at.is_(None))
+    ends = sa.case((alerts.c.site.is_(None), sa.literal(now, UtcTime)), else_=alerts.c.cleared_at)
+    update = waiting.values(acknowledged_at=now, acknowledged_by=actor, cleared_at=ends)
+    rows = db.execute(update.returning(alerts.c.site, alerts.c.message)).all()
+    for site, message in rows:
+        record(db, now, actor, "acknowledged an alert", message, site)
+    return len(rows)
+
+
+def _queue(
+    db: sa.Connection, now: datetime, change: Literal["raised", "cleared"], rows: Sequence[Row]
+) -> None:
+    events = [
+        {"id": f"{change}:{row['key']}", "event": change, "at": now.isoformat()}
+        | {name: row[name] for name in ("key", "kind", "site", "message")}
+        for row in rows
+    ]
+    if events:
+        db.execute(sa.insert(webhook_queue), [{"queued_at": now, "event": one} for one in events])

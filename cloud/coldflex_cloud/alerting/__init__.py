@@ -1,0 +1,1 @@
+"""Noticing what needs an operator, and telling them."""
