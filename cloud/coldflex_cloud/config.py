@@ -7,13 +7,16 @@ import sqlalchemy as sa
 from pydantic import Field, SecretStr, model_validator
 
 from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.credentials.settings import SecuritySettings, is_loopback
 from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.cim.account import Account
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.signals.settings import SteeringSettings
+from coldflex_cloud.storage.retention import RetentionSettings
 from coldflex_cloud.web.settings import ConsoleSettings
+from coldflex_cloud.willingness.settings import FirmSettings
+from coldflex_shared.broker import BrokerSettings
 from coldflex_shared.config import Settings
-from coldflex_shared.mqtt import BrokerSettings
 from coldflex_shared.tariff import GridTariff
 
 
@@ -59,6 +62,8 @@ class CloudConfig(Settings):
     data_dir: Path = Path("coldflex-data")
     database: SecretStr | None = None
     broker: BrokerSettings = BrokerSettings()
+    security: SecuritySettings = SecuritySettings()
+    retention: RetentionSettings = RetentionSettings()
     prices: PriceSettings
     tariff: GridTariff = GridTariff()
     market: MarketRules = MarketRules()
@@ -66,7 +71,16 @@ class CloudConfig(Settings):
     bidding: BiddingSettings = BiddingSettings()
     steering: SteeringSettings = SteeringSettings()
     intraday: IntradaySettings = IntradaySettings()
+    firm: FirmSettings = FirmSettings()
     console: ConsoleSettings = ConsoleSettings()
+
+    @model_validator(mode="after")
+    def _only_loopback_is_open(self) -> Self:
+        if not (self.security.required or self.broker.ca_file or is_loopback(self.broker.host)):
+            raise ValueError(
+                "broker.host: a broker on another machine needs TLS; set security.required: true"
+            )
+        return self
 
     @property
     def database_url(self) -> str | sa.URL:

@@ -1,5 +1,6 @@
 """What a config file stands for: its database and its prices."""
 
+import re
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -7,10 +8,22 @@ import sqlalchemy as sa
 from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.prices.feed import PriceFeed
 from coldflex_cloud.storage.database import open_database
+from coldflex_shared.config import load_settings
+from coldflex_shared.errors import InputError
+
+
+def load_config(path: Path) -> CloudConfig:
+    return load_settings(path, CloudConfig)
+
+
+def check_instance(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}", name):
+        raise InputError(f"--instance: {name!r} must be up to 40 letters, digits, '-', '_' or '.'")
+    return name
 
 
 def database_of(config: CloudConfig) -> sa.Engine:
-    config.data_dir.mkdir(parents=True, exist_ok=True)
+    config.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     return open_database(config.database_url)
 
 

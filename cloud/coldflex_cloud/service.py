@@ -1,18 +1,20 @@
-"""The cloud service: four lanes of work that share a database and never wait for each other."""
+"""The cloud service: its parts share a database, and otherwise never wait for each other."""
 
-import asyncio
-import logging
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 
 import sqlalchemy as sa
 
+from coldflex_cloud.alerting.watch import Watcher
+from coldflex_cloud.alerting.webhook import Webhook
 from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.dispatch.dispatcher import Dispatcher
 from coldflex_cloud.fleet.ingest import Ingest
+from coldflex_cloud.fleet.pausing import PauseSender
+from coldflex_cloud.lanes import Lane
 from coldflex_cloud.markets.folders import Mailbox
 from coldflex_cloud.markets.simulated_tso import SimulatedTso
 from coldflex_cloud.prices.feed import PriceFeed
+from coldflex_cloud.storage.retention import Retention
 from coldflex_cloud.trading.broadcast import Broadcaster
 from coldflex_cloud.trading.calendar import day_jobs, quarter_jobs
 from coldflex_cloud.trading.courier import counterparty, deliver_documents
@@ -22,10 +24,8 @@ from coldflex_cloud.trading.schedule import Schedule
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link, Outgoing
 
-log = logging.getLogger(__name__)
-
 # Seconds on the wall, whatever the clock's speed: it bounds how long an order lies unseen.
-_POLL_S = 0.2
+_ORDER_POLL_S = 0.1
 
 
 class Service:
@@ -41,11 +41,16 @@ class Service:
             other_end = Mailbox(tso.outbox, tso.inbox, config.data_dir / "paper" / "tso-archive")
             self._paper_tso = SimulatedTso(other_end, prices.history, config.market)
         self.dispatcher = Dispatcher(desk.fleet, config.market)
-        self._ingest = Ingest(engine)
+        self._ingest = Ingest(engine, enrol=not config.security.required)
         self._inbox = TsoInbox(desk, tso, self.dispatcher.can_deliver)
         self._broadcaster = Broadcaster(desk)
         self._quarter_jobs = Schedule("quarter jobs", engine, quarter_jobs(desk), clock)
         self._day_jobs = Schedule("day jobs", engine, day_jobs(desk), clock)
+        self._pauses = PauseSender()
+        self._watcher = Watcher(engine, config.console)
+        self._webhook = Webhook(engine, config.console)
+        archives = [tso.archive, config.data_dir / "paper" / "tso-archive"]
+        self._retention = Retention(engine, config.retention, archives)
 
     def step(self) -> None:
         """Everything that is due, once and in order: for simulations that own the clock."""
@@ -53,38 +58,24 @@ class Service:
         self._run_day_jobs()
         self._send(self._run_quarter_jobs())
         self._send(self._answer_tso())
+        self._send(self._send_pauses())
+        self._watcher.step(self._clock.now())
 
-    async def run(self) -> None:
-        """Until cancelled. Each lane works in a thread, so none can hold up MQTT or another."""
+    def trading_lanes(self) -> list[Lane]:
+        """The same work but for ingest, and the chores, for a leader to run side by side."""
+        return [
+            Lane("answering the TSO", self._answer_tso, _ORDER_POLL_S),
+            Lane("quarter-hourly jobs", self._run_quarter_jobs),
+            Lane("daily jobs", self._run_day_jobs),
+            Lane("sending pauses", self._send_pauses),
+            Lane("watching for alerts", lambda: self._watcher.step(self._clock.now()), 1.0),
+            Lane("calling the webhook", lambda: self._webhook.step(self._clock.now()), 1.0),
+            Lane("expiring old data", self._expire),
+        ]
 
-        def ingest() -> Callable[[], list[Outgoing]]:
-            return partial(self._ingest.store, self._link.receive(), self._clock.now())
-
-        async with asyncio.TaskGroup() as lanes:
-            lanes.create_task(self._lane("storing telemetry", ingest))
-            lanes.create_task(self._lane("answering the TSO", lambda: self._answer_tso))
-            lanes.create_task(self._lane("quarter-hourly jobs", lambda: self._run_quarter_jobs))
-            lanes.create_task(self._lane("daily jobs", lambda: self._run_day_jobs))
-
-    async def _lane(self, name: str, next_work: Callable[[], Callable[[], list[Outgoing]]]) -> None:
-        failing = False
-        while True:
-            try:
-                self._send(await asyncio.to_thread(next_work()))
-                failing = False
-            except (sa.exc.DBAPIError, OSError) as error:
-                # Nothing was committed or receipted, so the work comes round again.
-                if not failing:
-                    log.error(
-                        "%s failed and will be retried: %s", name, getattr(error, "orig", error)
-                    )
-                failing = True
-            await asyncio.sleep(_POLL_S)
-
-    def _run_day_jobs(self) -> list[Outgoing]:
+    def _run_day_jobs(self) -> None:
         self._prices.refresh(self._clock.now())
         self._day_jobs.run_due()
-        return []
 
     def _run_quarter_jobs(self) -> list[Outgoing]:
         self._quarter_jobs.run_due()
@@ -101,6 +92,15 @@ class Service:
         deliver_documents(self._engine, self._mailboxes, self._clock.now())
         with self._engine.begin() as db:
             return self.dispatcher.step(db, self._clock.now())
+
+    def _send_pauses(self) -> list[Outgoing]:
+        if not self._link.connected:
+            return []
+        with self._engine.connect() as db:
+            return self._pauses.due(db, self._clock.now(), self._link.connections)
+
+    def _expire(self) -> None:
+        self._retention.step(self._clock.now())
 
     def _send(self, outgoing: Iterable[Outgoing]) -> None:
         for item in outgoing:

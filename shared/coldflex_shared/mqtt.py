@@ -5,51 +5,75 @@ import logging
 import random
 import socket
 from collections import Counter, deque
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass
 from types import TracebackType
 from typing import Self
 
 import aiomqtt
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import ValidationError
 
-from coldflex_shared.config import Settings
+from coldflex_shared.broker import BrokerSettings as BrokerSettings
+from coldflex_shared.broker import tls_context
 from coldflex_shared.link import Received
 from coldflex_shared.messages import MAX_MESSAGE_BYTES, Message, Status
-from coldflex_shared.topics import parse_path, subscriptions, topic_of
+from coldflex_shared.topics import TOPICS, Topic, parse_path, subscriptions, topic_of
 
 log = logging.getLogger(__name__)
 
 _IN_FLIGHT = 20
-_QUEUE_LIMIT = 50_000
+_OUTGOING_LIMIT = 50_000
+INBOX_BYTES = 96 * 1024 * 1024
+_BYTES_TO_HOLD_ONE = 300
 
 
-class BrokerSettings(Settings):
-    host: str = Field(default="127.0.0.1", min_length=1)
-    port: int = Field(default=1883, ge=1, le=65535)
-    username: str | None = None
-    password: SecretStr | None = None
-    ca_file: Path | None = Field(default=None, description="Turns on verified TLS.")
-    timeout_s: float = Field(default=10.0, gt=0)
-    retry_s: float = Field(default=1.0, gt=0, description="First pause; doubles up to 30 times it.")
+@dataclass(frozen=True)
+class Share:
+    """How one of several cloud instances takes its part of what the fleet sends."""
+
+    instance: str
+    group: str
+    admit: Callable[[str, int], bool]
+    """Whether a site may send that many bytes now."""
+    batch_bytes: int = 1024 * 1024
+    """About the most that one `receive` parses: a parsed message is ten times the size."""
+
+    def subscriptions(self) -> list[str]:
+        """A shared subscription gets no retained messages, so all instances take those topics."""
+        return [
+            topic.path("+") if topic.retained else f"$share/{self.group}/{topic.path('+')}"
+            for topic in TOPICS
+            if topic.sender == "gateway"
+        ]
 
 
 class MqttLink:
     """Use as `async with MqttLink(broker, site)`; the cloud has no site.
 
     `sent` and `received` count messages by topic, which lets a simulation wait for the broker.
+    `rejected` counts invalid messages, and `dropped` those beyond a rate or memory limit.
     """
 
-    def __init__(self, broker: BrokerSettings, site: str | None = None) -> None:
+    def __init__(
+        self, broker: BrokerSettings, site: str | None = None, share: Share | None = None
+    ) -> None:
         self.site = site
         self.connected = False
         self.connections = 0
         self.rejected = 0
+        self.dropped = 0
+        self.waiting_bytes = 0
         self.sent: Counter[str] = Counter()
         self.received: Counter[str] = Counter()
         self.arrived = asyncio.Event()
-        self._broker = broker
-        self._inbox: deque[Received] = deque(maxlen=_QUEUE_LIMIT)
-        self._outgoing: asyncio.Queue[tuple[str, str, bool]] = asyncio.Queue(_QUEUE_LIMIT)
+        self._broker, self._share, self._tls = broker, share, tls_context(broker)
+        self._inbox: deque[tuple[Topic, str | None, bytes, bool]] = deque()
+        self._outgoing: asyncio.Queue[tuple[str, str, bool]] = asyncio.Queue(_OUTGOING_LIMIT)
+
+    @property
+    def backlogged(self) -> bool:
+        """More is waiting than one `receive` takes."""
+        return self._share is not None and self.waiting_bytes > self._share.batch_bytes
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._stay_connected())
@@ -61,13 +85,19 @@ class MqttLink:
         # A clean disconnect discards the last will, so say goodbye first.
         if self.site is not None:
             self.send(Status(online=False))
-        if self.connected:
-            flushed = asyncio.create_task(self._outgoing.join())
-            await asyncio.wait([flushed], timeout=2.0)
-            flushed.cancel()
+        await self.flush(timeout_s=2.0)
         while not self._task.done():
             self._task.cancel()
             await asyncio.wait([self._task], timeout=1.0)
+
+    async def flush(self, timeout_s: float) -> None:
+        """Wait until the broker has all that was sent, but no longer than `timeout_s`."""
+        if self.connected:
+            flushed = asyncio.create_task(self._outgoing.join())
+            try:
+                await asyncio.wait([flushed], timeout=timeout_s)
+            finally:
+                flushed.cancel()
 
     def send(self, message: Message, site: str | None = None) -> bool:
         if not self.connected or self._outgoing.full():
@@ -79,9 +109,21 @@ class MqttLink:
         return True
 
     def receive(self) -> list[Received]:
-        arrivals = list(self._inbox)
-        self._inbox.clear()
-        self.arrived.clear()
+        arrivals = []
+        leave_bytes = self.waiting_bytes - self._share.batch_bytes if self._share else 0
+        while self._inbox and self.waiting_bytes > leave_bytes:
+            topic, site, payload, retained = self._inbox.popleft()
+            self.waiting_bytes -= len(payload) + _BYTES_TO_HOLD_ONE
+            try:
+                message = topic.message.model_validate_json(payload)
+            except ValidationError as error:
+                first = error.errors()[0]
+                where = ".".join(map(str, first["loc"])) or "payload"
+                self._reject(topic.path(site), f"{where}: {first['msg']}")
+            else:
+                arrivals.append(Received(site, message, retained))
+        if not self._inbox:
+            self.arrived.clear()
         return arrivals
 
     async def _stay_connected(self) -> None:
@@ -91,23 +133,37 @@ class MqttLink:
             try:
                 await self._converse()
             except* (aiomqtt.MqttError, OSError) as group:
-                failures = failures + 1 if self.connections == before else 1
+                never_in = self.connections == before
+                failures = failures + 1 if never_in else 1
                 log.log(
                     logging.WARNING if failures == 1 else logging.DEBUG,
                     "broker %s:%s is unreachable (%s); retrying",
-                    *(self._broker.host, self._broker.port, group.exceptions[0]),
+                    self._broker.host,
+                    self._broker.port,
+                    self._explain(group.exceptions[0]) if never_in else group.exceptions[0],
                 )
             finally:
                 self.connected = False
-                self._outgoing = asyncio.Queue(_QUEUE_LIMIT)
-            # Jitter keeps a fleet from reconnecting in step.
-            pause_s = self._broker.retry_s * min(2 ** min(failures - 1, 5), 30)
+                self._outgoing = asyncio.Queue(_OUTGOING_LIMIT)
+            # Jitter keeps a fleet from reconnecting in step. The cloud is one client, and hurries
+            # so as to be back before the gateways resend.
+            longest = 30 if self.site else 2
+            pause_s = self._broker.retry_s * min(2 ** min(failures - 1, 5), longest)
             await asyncio.sleep(pause_s * random.uniform(0.5, 1.0))
+
+    def _explain(self, error: Exception) -> str:
+        """In TLS 1.3 a broker turns a certificate down after the handshake, by hanging up."""
+        if "timed out" not in str(error) and "EOF" not in str(error) and "reset" not in str(error):
+            return str(error)
+        if self._tls is None:
+            return f"{error}: if it uses TLS, set ca_file, cert_file and key_file"
+        return f"{error}: it may not use TLS, or our certificate is missing, expired or revoked"
 
     async def _converse(self) -> None:
         async with self._new_client() as client:
             client.pending_calls_threshold = _IN_FLIGHT + 1
-            await client.subscribe([(path, 1) for path in subscriptions(self.site)])
+            paths = self._share.subscriptions() if self._share else subscriptions(self.site)
+            await client.subscribe([(path, 1) for path in paths])
             self.connected = True
             self.connections += 1
             log.info("connected to broker %s:%s", self._broker.host, self._broker.port)
@@ -122,18 +178,18 @@ class MqttLink:
     def _new_client(self) -> aiomqtt.Client:
         broker = self._broker
         will = None
+        identifier = f"coldflex-cloud-{self._share.instance}" if self._share else "coldflex-cloud"
         if self.site is not None:
-            offline = Status(online=False)
+            identifier, offline = f"coldflex-site-{self.site}", Status(online=False)
             path = topic_of(offline).path(self.site)
             will = aiomqtt.Will(path, offline.model_dump_json(), qos=1, retain=True)
-        tls = aiomqtt.TLSParameters(ca_certs=str(broker.ca_file)) if broker.ca_file else None
         return aiomqtt.Client(
             broker.host,
             broker.port,
-            identifier=f"coldflex-site-{self.site}" if self.site else "coldflex-cloud",
+            identifier=identifier,
             username=broker.username,
             password=broker.password.get_secret_value() if broker.password else None,
-            tls_params=tls,
+            tls_context=self._tls,
             will=will,
             timeout=broker.timeout_s,
             keepalive=30,
@@ -149,23 +205,25 @@ class MqttLink:
 
     def _accept(self, path: str, payload: bytes, retained: bool) -> None:
         if not payload:  # someone cleared a retained message
-            return
+            return None
         try:
-            if len(payload) > MAX_MESSAGE_BYTES:
-                raise ValueError(f"{len(payload)} bytes is over the limit of {MAX_MESSAGE_BYTES}")
             topic, site = parse_path(path)
-            message = topic.message.model_validate_json(payload)
-        except ValueError as error:
-            self.rejected += 1
-            log.warning("ignored a message on %s: %s", path, _first_cause(error))
-            return
-        self._inbox.append(Received(site, message, retained))
-        self.received[path] += 1
-        self.arrived.set()
+        except ValueError:
+            return self._reject(path, "no such topic")
+        if self._share and site and not self._share.admit(site, len(payload)):
+            self.dropped += 1
+        elif len(payload) > MAX_MESSAGE_BYTES:
+            self._reject(path, f"{len(payload)} bytes is over the limit of {MAX_MESSAGE_BYTES}")
+        # Telemetry is sent again until it is receipted, so the last third is kept for the rest.
+        elif self.waiting_bytes > INBOX_BYTES * (2 / 3 if topic.name == "telemetry" else 1):
+            self.dropped += 1
+        else:
+            self._inbox.append((topic, site, payload, retained))
+            self.waiting_bytes += len(payload) + _BYTES_TO_HOLD_ONE
+            self.received[path] += 1
+            self.arrived.set()
+        return None
 
-
-def _first_cause(error: ValueError) -> str:
-    if not isinstance(error, ValidationError):
-        return str(error)
-    first = error.errors()[0]
-    return f"{'.'.join(map(str, first['loc'])) or 'payload'}: {first['msg']}"
+    def _reject(self, path: str, cause: str) -> None:
+        self.rejected += 1
+        log.warning("ignored a message on %.200r: %s", path, cause)

@@ -1,45 +1,113 @@
-"""`site`: the stores that the service knows."""
+"""`site` and `credentials`: the stores and the instances that may connect."""
 
+import json
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from coldflex_cloud.commands.options import ConfigOption
+from coldflex_cloud.commands.options import ConfigOption, JsonOption
 from coldflex_shared.errors import InputError
 from coldflex_shared.program import new_app
 from coldflex_shared.topics import check_site_id
 
-app = new_app("Enrol stores.")
+app = new_app("Enrol stores, and revoke them.")
+
+RenewOption = Annotated[
+    bool, typer.Option("--renew", help="Issue a new certificate. The old one stays good.")
+]
+_RELOAD = "Start the broker with 'mosquitto -c {}', or send a running one SIGHUP."
 
 
 @app.command()
 def add(
-    site: Annotated[str, typer.Argument(metavar="ID")],
+    sites: Annotated[list[str], typer.Argument(metavar="ID...")],
     member: Annotated[
         str | None, typer.Option(help="Who is paid for it, such as its chain. Default: itself.")
     ] = None,
+    renew: RenewOption = False,
+    control: Annotated[
+        bool, typer.Option("--control", help="Skip observe-only mode: for the simulated rack.")
+    ] = False,
     config: ConfigOption = Path("cloud.yaml"),
 ) -> None:
-    """Enrol a store, or move it to another member from the next day that is settled."""
-    from coldflex_cloud.config import CloudConfig
-    from coldflex_cloud.installation import database_of
-    from coldflex_cloud.storage.database import insert_new, upsert
-    from coldflex_cloud.storage.schema import sites
-    from coldflex_shared.config import load_settings
+    """Issue a store's key, certificate and gateway config, or move it to another member."""
+    from coldflex_cloud.credentials.enrolment import add_sites, broker_config_path, site_folder
+    from coldflex_cloud.installation import database_of, load_config
 
-    try:
-        check_site_id(site)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    sites = [_site_id(site) for site in dict.fromkeys(sites)]
     if member is not None and not (member.strip() and member.isprintable() and len(member) <= 100):
         raise InputError("--member: give a name of 1 to 100 printable characters")
-    with database_of(load_settings(config, CloudConfig)).begin() as db:
-        write = insert_new if member is None else upsert
-        write(db, sites, [{"site": site, "member": (member or site).strip()}])
-    print(f"Enrolled {site}.")
+    settings, now, member = load_config(config), datetime.now(UTC), member and member.strip()
+    engine = database_of(settings)
+    issued = add_sites(settings, engine, sites, now, member=member, renew=renew, control=control)
+    for site in sites:
+        if site in issued:
+            print(f"Enrolled {site}. Copy {site_folder(settings, site)} to its gateway.")
+        else:
+            moved = f", now paid to {member}" if member else ""
+            print(f"{site} is enrolled{moved}. It keeps its credentials; --renew issues new ones.")
+    if issued:
+        print(_RELOAD.format(broker_config_path(settings)))
+    if issued and not settings.security.required:
+        print("security.required is off in this config, so stores without credentials are heard.")
 
 
-@app.callback()
-def _commands() -> None:
-    """Enrol stores."""
+@app.command()
+def revoke(
+    site: Annotated[str, typer.Argument(metavar="ID")], config: ConfigOption = Path("cloud.yaml")
+) -> None:
+    """Withdraw a store's credentials, and stop listening to it. Its history is kept."""
+    from coldflex_cloud.credentials.enrolment import broker_config_path, revoke_site
+    from coldflex_cloud.installation import database_of, load_config
+
+    settings = load_config(config)
+    revoke_site(settings, database_of(settings), _site_id(site), datetime.now(UTC))
+    print(f"Revoked {site}. The cloud ignores it from now on.")
+    print(_RELOAD.format(broker_config_path(settings)))
+
+
+@app.command("list")
+def list_sites(config: ConfigOption = Path("cloud.yaml"), as_json: JsonOption = False) -> None:
+    """Every store, its member, and when its certificate runs out."""
+    from coldflex_cloud.installation import database_of, load_config
+    from coldflex_cloud.storage.schema import sites
+
+    with database_of(load_config(config)).connect() as db:
+        rows = db.execute(sites.select().order_by(sites.c.site)).all()
+    if as_json:
+        keys = ("site", "member", "reported_at", "certificate_expires_at", "revoked_at")
+        listed = [{key: getattr(row, key) for key in keys} for row in rows]
+        print(json.dumps({"version": 1, "sites": listed}, default=datetime.isoformat, indent=2))
+        return
+    for row in rows:
+        state = f"revoked {row.revoked_at:%Y-%m-%d}" if row.revoked_at else "no certificate"
+        if row.certificate_expires_at:
+            state = f"certificate until {row.certificate_expires_at:%Y-%m-%d}"
+        print(f"{row.site:24} {row.member:24} {state}")
+
+
+def credentials(
+    instance: Annotated[
+        list[str] | None,
+        typer.Option(help="A copy of the service; may repeat. Default: main."),
+    ] = None,
+    renew: RenewOption = False,
+    config: ConfigOption = Path("cloud.yaml"),
+) -> None:
+    """Issue the service's certificates, and write the broker's files as the config now stands."""
+    from coldflex_cloud.credentials.enrolment import add_instances, broker_config_path
+    from coldflex_cloud.installation import check_instance, load_config
+
+    settings, instances = load_config(config), list(map(check_instance, instance or ["main"]))
+    add_instances(settings, instances, datetime.now(UTC), renew)
+    print(f"Credentials are ready for {', '.join(instances)}.")
+    print(_RELOAD.format(broker_config_path(settings)))
+
+
+def _site_id(site: str) -> str:
+    try:
+        return check_site_id(site)
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -1,7 +1,7 @@
 """Opening the database, and the writes that SQLite and PostgreSQL spell differently."""
 
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,21 @@ from coldflex_shared.errors import InputError
 
 Row = Mapping[str, Any]
 
+_MANY_ROWS, _MOST_ROWS = 50, 10_000
+_MIGRATION_LOCK = 0xC01DF1E0
+# So that a server that has vanished is noticed within half a minute.
+_PATIENCE = {
+    "connect_timeout": 10,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
+
 
 def open_database(url: str | sa.URL) -> sa.Engine:
     """Connect, and bring the tables up to this release."""
-    try:
-        engine = _new_engine(sa.make_url(url))
-    except (sa.exc.ArgumentError, ValueError):
-        raise InputError("database: not a URL such as postgresql://user@host/name") from None
+    engine = new_engine(url)
     config = Config()
     migrations = Path(__file__).with_name("migrations")
     config.set_main_option("script_location", str(migrations).replace("%", "%%"))
@@ -30,19 +38,36 @@ def open_database(url: str | sa.URL) -> sa.Engine:
             if db.dialect.name == "sqlite":
                 # The driver would run DDL outside a transaction; a crash must not leave half.
                 db.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                db.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             config.attributes["connection"] = db
             command.upgrade(config, "head")
     except CommandError as error:
-        raise InputError(f"database {engine.url} is from a newer Coldflex ({error})") from None
+        problem = f"is from a newer Coldflex ({error})"
     except sa.exc.DBAPIError as error:
-        raise InputError(f"database {engine.url} cannot be opened: {error.orig}") from None
-    return engine
+        problem = f"cannot be opened: {cause_of(error)}"
+    else:
+        return engine
+    engine.dispose()
+    raise InputError(f"database {describe(engine)} {problem}")
 
 
-def _new_engine(url: sa.URL) -> sa.Engine:
-    if url.get_backend_name() != "sqlite":
-        return sa.create_engine(url, pool_pre_ping=True)
-    engine = sa.create_engine(url, connect_args={"timeout": 60})
+def new_engine(url: str | sa.URL, name: str = "coldflex") -> sa.Engine:
+    """Touches nothing yet. PostgreSQL lists its sessions under `name`."""
+    try:
+        url = sa.make_url(url)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError("database: not a URL such as postgresql://user@host/name") from None
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        return sa.create_engine(
+            url.set(drivername="postgresql+psycopg"),
+            connect_args=_PATIENCE | {"application_name": name, "client_encoding": "utf8"},
+            pool_pre_ping=True,
+            hide_parameters=True,
+        )
+    if url.drivername != "sqlite" or url.host or url.database in (None, "", ":memory:"):
+        raise InputError("database: must be postgresql://user@host/name or sqlite:///file")
+    engine = sa.create_engine(url, connect_args={"timeout": 60}, hide_parameters=True)
 
     @sa.event.listens_for(engine, "connect")
     def let_readers_pass_writers(connection: sqlite3.Connection, _: object) -> None:
@@ -51,22 +76,65 @@ def _new_engine(url: sa.URL) -> sa.Engine:
     return engine
 
 
+def describe(engine: sa.Engine) -> str:
+    """Its URL without a password, which may also hide in the query."""
+    return str(engine.url.set(query={}))
+
+
+def cause_of(error: Exception) -> str:
+    """One line, without the statement."""
+    return str(getattr(error, "orig", error)).strip().partition("\n")[0]
+
+
+def storable(text: str) -> str:
+    """PostgreSQL's text cannot hold a NUL."""
+    return text.replace("\0", "\N{REPLACEMENT CHARACTER}")
+
+
 def insert_new(db: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
     """Insert the rows whose keys are not there yet."""
-    if rows:
-        db.execute(_insert(db, table).on_conflict_do_nothing(), rows)
+    for statement, parameters in _inserts(db, table, rows):
+        db.execute(statement.on_conflict_do_nothing(), parameters)
 
 
 def upsert(db: sa.Connection, table: sa.Table, rows: Sequence[Row], newer: str = "") -> None:
     """Insert rows or set their given columns; with `newer`, only if that column does not fall."""
-    if not rows:
-        return
-    statement = _insert(db, table)
     keys = table.primary_key.columns.keys()
-    changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
-    where = table.c[newer] <= statement.excluded[newer] if newer else None
-    db.execute(statement.on_conflict_do_update(keys, set_=changes, where=where), rows)
+    for statement, parameters in _inserts(db, table, rows):
+        changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
+        where = table.c[newer] <= statement.excluded[newer] if newer else None
+        statement = statement.on_conflict_do_update(index_elements=keys, set_=changes, where=where)
+        db.execute(statement, parameters)
 
 
-def _insert(db: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
+def _inserts(
+    db: sa.Connection, table: sa.Table, rows: Sequence[Row]
+) -> Iterator[tuple[sqlite.Insert | postgresql.Insert, Sequence[Row] | None]]:
+    for first in range(0, len(rows), _MOST_ROWS):
+        some = rows[first : first + _MOST_ROWS]
+        if db.dialect.name == "sqlite":
+            yield sqlite.insert(table), some
+        elif _suits_arrays(table, some):
+            yield postgresql.insert(table).from_select(list(some[0]), _unnested(table, some)), None
+        else:
+            yield postgresql.insert(table), some
+
+
+def _suits_arrays(table: sa.Table, rows: Sequence[Row]) -> bool:
+    """PostgreSQL takes columns as arrays several times faster than rows, but each key only once."""
+    keys = table.primary_key.columns.keys()
+    return (
+        len(rows) >= _MANY_ROWS
+        and not any(isinstance(table.c[name].type, sa.JSON | sa.LargeBinary) for name in rows[0])
+        and len({tuple(map(row.get, keys)) for row in rows}) == len(rows)
+    )
+
+
+def _unnested(table: sa.Table, rows: Sequence[Row]) -> sa.Select[Any]:
+    arrays = []
+    for name in rows[0]:
+        kind, values = table.c[name].type, [row[name] for row in rows]
+        if isinstance(kind, sa.Double):  # an array cannot mix int and float
+            values = [None if value is None else float(value) for value in values]
+        arrays.append(sa.literal(values, postgresql.ARRAY(kind, dimensions=1)))
+    return sa.select(sa.func.unnest(*arrays).table_valued(*rows[0]).render_derived())

@@ -29,6 +29,18 @@ sites = sa.Table(
     sa.Column("reported_at", UtcTime),
     sa.Column("mode", sa.Text),
     sa.Column("refused_at", UtcTime),
+    sa.Column("revoked_at", UtcTime),
+    sa.Column("certificate_expires_at", UtcTime),
+)
+
+# One row. `term` rises with each new leader. `share_group` is a secret: a broker lets anyone join
+# a shared subscription whose name they know, and then discards what they may not read.
+cluster = sa.Table(
+    "cluster",
+    metadata,
+    sa.Column("share_group", sa.Text, primary_key=True),
+    sa.Column("term", sa.BigInteger, nullable=False),
+    sa.Column("leader", sa.Text),
 )
 
 plans = sa.Table(
@@ -53,6 +65,23 @@ telemetry = sa.Table(
     # The message's `cases` as JSON, compressed with zlib: they are nearly all of the database.
     sa.Column("cases", sa.LargeBinary, nullable=False),
     sa.Index("ix_telemetry_site_time", "site", "time"),
+)
+
+# The next two take over from telemetry as it expires.
+case_quarters = sa.Table(
+    "case_quarters",
+    metadata,
+    sa.Column("site", sa.Text, primary_key=True),
+    sa.Column("quarter", UtcTime, primary_key=True, index=True),
+    sa.Column("cases", sa.LargeBinary, nullable=False),
+)
+
+meter_archive = sa.Table(
+    "meter_archive",
+    metadata,
+    sa.Column("site", sa.Text, primary_key=True),
+    sa.Column("quarter", UtcTime, primary_key=True, index=True),
+    sa.Column("readings", sa.LargeBinary, nullable=False),
 )
 
 # Telemetry that came after its quarter may have been metered; the metering job empties this.
@@ -156,6 +185,10 @@ alerts = sa.Table(
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("raised_at", UtcTime, nullable=False),
     sa.Column("message", sa.Text, nullable=False),
+    sa.Column("site", sa.Text),
+    sa.Column("cleared_at", UtcTime, index=True),
+    sa.Column("acknowledged_at", UtcTime),
+    sa.Column("acknowledged_by", sa.Text),
 )
 
 # The next three are append-only; triggers in the database refuse anything else.

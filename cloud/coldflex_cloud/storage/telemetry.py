@@ -1,18 +1,19 @@
 """Telemetry in the database."""
 
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import groupby
 
 import numpy as np
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 
-from coldflex_cloud.storage.database import insert_new
-from coldflex_cloud.storage.schema import telemetry
+from coldflex_cloud.storage.database import insert_new, storable
+from coldflex_cloud.storage.schema import meter_archive, telemetry
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import CaseTelemetry, Telemetry
+from coldflex_shared.timegrid import floor_to
 
 _CASES = TypeAdapter(tuple[CaseTelemetry, ...])
 _SCALARS = tuple(name for name in telemetry.c.keys() if name not in ("site", "cases"))  # noqa: SIM118
@@ -22,9 +23,10 @@ def store_telemetry(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]])
     """A sample that is already there is left alone."""
     rows = [
         {
-            "site": site,
-            "cases": zlib.compress(_CASES.dump_json(sample.cases), 1),
             **{name: getattr(sample, name) for name in _SCALARS},
+            "site": site,
+            "stream": storable(sample.stream),
+            "cases": zlib.compress(_CASES.dump_json(sample.cases), 1),
         }
         for site, sample in samples
     ]
@@ -34,27 +36,67 @@ def store_telemetry(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]])
 def read_telemetry(
     db: sa.Connection, site: str, start: datetime, end: datetime
 ) -> Iterator[Telemetry]:
+    """As far back as the retention setting reaches."""
     query = sa.select(telemetry).where(
         telemetry.c.site == site, telemetry.c.time >= start, telemetry.c.time < end
     )
-    for row in db.execute(query.order_by(telemetry.c.time)).mappings():
-        cases = _CASES.validate_json(zlib.decompress(row["cases"]))
-        yield Telemetry(cases=cases, **{name: row[name] for name in _SCALARS})
+    return map(sample_of, db.execute(query.order_by(telemetry.c.time)).mappings())
+
+
+def sample_of(row: sa.RowMapping) -> Telemetry:
+    cases = _CASES.validate_json(zlib.decompress(row["cases"]))
+    return Telemetry(cases=cases, **{name: row[name] for name in _SCALARS})
 
 
 def read_meters(
     db: sa.Connection, start: datetime, end: datetime, site: str | None = None
 ) -> dict[str, Floats]:
-    """Each site's samples in time order, as rows of Unix seconds, kW and the meter's kWh."""
-    column = telemetry.c
-    query = sa.select(column.site, column.time, column.power_kw, column.energy_kwh).where(
+    """Each site's samples in time order, as rows of Unix seconds, kW and the meter's kWh.
+
+    They outlive the rest of a sample, so any day can be metered again.
+    """
+    column, archive = telemetry.c, meter_archive.c
+    recent = sa.select(column.site, column.time, column.power_kw, column.energy_kwh).where(
         column.time.between(start, end), column.clock_trusted
     )
+    old = sa.select(archive.site, archive.readings).where(
+        archive.quarter.between(floor_to(start), end)
+    )
     if site is not None:
-        query = query.where(column.site == site)
+        recent, old = recent.where(column.site == site), old.where(archive.site == site)
+    # In this order, a sample that is being archived may be read twice but is never missed.
+    parts = _read_recent(db, recent)
+    for name, packed in db.execute(old):
+        rows = unpack_readings(packed)
+        parts[name].append(
+            rows[(rows[:, 0] >= start.timestamp()) & (rows[:, 0] <= end.timestamp())]
+        )
+    meters = {name: np.concatenate(parts[name]) for name in sorted(parts)}
     # Sorted here: an ORDER BY tempts SQLite into walking the whole (site, time) index.
-    rows = sorted(db.execute(query), key=lambda row: (row[0], row[1]))
     return {
-        name: np.array([(row[1].timestamp(), row[2], row[3]) for row in group], dtype=float)
-        for name, group in groupby(rows, key=lambda row: row[0])
+        name: rows[np.argsort(rows[:, 0], kind="stable")]
+        for name, rows in meters.items()
+        if len(rows)
     }
+
+
+def _read_recent(
+    db: sa.Connection, query: "sa.Select[str, datetime, float, float]"
+) -> dict[str, list[Floats]]:
+    """In slices, for a day of a large fleet is millions of rows."""
+    parts: dict[str, list[Floats]] = defaultdict(list)
+    for rows in db.execute(query.execution_options(yield_per=100_000)).partitions():
+        by_site = defaultdict(list)
+        for name, time, power_kw, energy_kwh in rows:
+            by_site[name].append((time.timestamp(), power_kw, energy_kwh))
+        for name, readings in by_site.items():
+            parts[name].append(np.array(readings, dtype=float))
+    return parts
+
+
+def pack_readings(readings: Floats) -> bytes:
+    return zlib.compress(readings.astype("<f8").tobytes())
+
+
+def unpack_readings(packed: bytes) -> Floats:
+    return np.frombuffer(zlib.decompress(packed), "<f8").reshape(-1, 3)

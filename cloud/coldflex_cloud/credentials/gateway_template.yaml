@@ -1,0 +1,28 @@
+# Coldflex gateway of $site. Copy this whole folder to the store, and keep key.pem secret.
+# The devices below fit `coldflex-sim rack`: put in the store's, then run
+# `coldflex-edge check --config <this file>`. `coldflex-edge init` explains every key.
+version: 1
+site: "$site"
+mode: $mode # observe writes nothing; control writes setpoints
+state_dir: state # /var/lib/coldflex under the systemd unit
+
+broker:
+  host: "$host"
+  port: $port
+  ca_file: ca.pem
+  cert_file: cert.pem
+  key_file: key.pem
+
+lines:
+  main: {host: 127.0.0.1, port: 5020}
+meter: {unit: 247, profile: eastron-sdm630}
+cases:
+  - {name: freezer-1, kind: frozen, unit: 1, profile: danfoss-ak-cc55-compact}
+  - {name: freezer-2, kind: frozen, unit: 2, profile: danfoss-ak-cc55-compact}
+  - {name: freezer-3, kind: frozen, unit: 3, profile: danfoss-ak-cc55-compact}
+  - {name: freezer-4, kind: frozen, unit: 4, profile: danfoss-ak-cc55-compact}
+  - {name: chiller-5, kind: chilled, unit: 5, profile: danfoss-ak-cc55-compact}
+  - {name: chiller-6, kind: chilled, unit: 6, profile: danfoss-ak-cc55-compact}
+
+# The grid tariff from the cloud's config: change it if this store's differs.
+tariff: $tariff

@@ -1,0 +1,1 @@
+"""Thousands of light gateways in one process, for putting the cloud under load."""
