@@ -1,5 +1,46 @@
+"""What an operator may choose about steering the fleet by price."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
 from coldflex_shared.config import Settings
+
+OrderKind = Literal["responses", "blocks", "flexi"]
 
 
 class SteeringSettings(Settings):
-    pass
+    enabled: bool = Field(default=True, description="Off, the stores are always sent plain spot.")
+    orders: OrderKind = Field(default="responses", description="How day-ahead energy is bought.")
+    lowest_eur_per_mwh: float = Field(default=-100.0, ge=-600, le=4000)
+    highest_eur_per_mwh: float = Field(default=600.0, ge=-600, le=4000)
+    largest_step_eur_per_mwh: float = Field(
+        default=25.0, ge=1, description="Of signal plus tariff, from one quarter to the next."
+    )
+    spot_weight: float = Field(
+        default=0.1, ge=0.001, le=100, description="Staying near spot, against meeting the purchase."
+    )
+    mismatch_eur_per_mwh: float = Field(
+        default=20.0, ge=0, description="What an imbalance is taken to cost when choosing orders."
+    )
+    refit_days: int = Field(default=3, ge=1, le=365)
+    history_days: int = Field(default=60, ge=7, le=365)
+    least_history_days: int = Field(default=21, ge=7, le=365)
+    least_skill: float = Field(
+        default=0.2, ge=0, lt=1, description="Share of the error removed on held-out days."
+    )
+    identify_until: date | None = Field(
+        default=None, description="Broadcast the identification signal up to this day."
+    )
+    identify_eur_per_mwh: tuple[float, float] = (0.0, 200.0)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.lowest_eur_per_mwh >= self.highest_eur_per_mwh:
+            raise ValueError("lowest_eur_per_mwh must be below highest_eur_per_mwh")
+        if self.least_history_days > self.history_days:
+            raise ValueError("least_history_days must be at most history_days")
+        if not self.identify_eur_per_mwh[0] < self.identify_eur_per_mwh[1]:
+            raise ValueError("identify_eur_per_mwh must be a low price and then a higher one")
+        return self

@@ -1,0 +1,74 @@
+"""Tomorrow as the day-ahead gate sees it."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from coldflex_cloud.bidding.scenarios import recent_scenarios
+from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.prices.history import PriceHistory
+from coldflex_cloud.signals.fleet_model import FleetModel, History
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import QUARTER
+
+PAST_DAYS = BiddingSettings(scenarios=56, half_life_days=21)
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """By quarter, the purchases that leave the reserve already sold deliverable."""
+
+    least_kw: Floats
+    most_kw: Floats
+    safe_kw: Floats
+    """One that is known to hold it."""
+
+    @classmethod
+    def around(cls, safe_kw: Floats, sold_kw: Floats, least_kw: Floats, most_kw: Floats) -> "Room":
+        """`sold_kw` is by direction and quarter; the fleet can draw from least to most."""
+        up_kw, down_kw = sold_kw
+        return cls(
+            np.where(up_kw > 0, np.minimum(least_kw + up_kw, safe_kw), 0.0),
+            np.where(down_kw > 0, np.maximum(most_kw - down_kw, safe_kw), np.inf),
+            safe_kw,
+        )
+
+    @classmethod
+    def unlimited(cls, quarters: int) -> "Room":
+        return cls(np.zeros(quarters), np.full(quarters, np.inf), np.zeros(quarters))
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    model: FleetModel
+    history: History
+    """With prices up to the start of the day."""
+    past_spot: Floats
+    """Recent days on tomorrow's wall clock, by day and quarter."""
+    weights: Floats
+    tariff_eur_per_mwh: Floats
+    room: Room
+    lot_kw: float
+
+    @cached_property
+    def baseline(self) -> Floats:
+        start = self.history.start + len(self.history.eur_per_mwh) * QUARTER
+        return self.model.baseline_from(start, len(self.tariff_eur_per_mwh))
+
+    @cached_property
+    def mean_eur_per_mwh(self) -> float:
+        return float((self.weights @ self.past_spot + self.tariff_eur_per_mwh).mean())
+
+    @cached_property
+    def charge(self) -> float:
+        """As the day starts."""
+        whole = self.history.followed_by(self.weights @ self.past_spot + self.tariff_eur_per_mwh)
+        return float(self.model.respond(whole.start, whole.eur_per_mwh)[1][-len(self.baseline)])
+
+
+def past_spot(known: PriceHistory, day: date) -> tuple[Floats, Floats] | None:
+    """The days and their weights."""
+    days = recent_scenarios(known, day, PAST_DAYS)
+    return None if days is None else (days.spot_eur_per_mwh, days.probabilities)

@@ -1,0 +1,42 @@
+"""One exclusive group whose blocks are what the fleet would draw on days like recent ones.
+
+Flexi orders move the same energy every day. Cold leaks, so that moves too much on a flat day and
+too little on a steep one. Here the auction picks the size of the shift as well as its hours.
+"""
+
+import numpy as np
+
+from coldflex_cloud.signals.gate import Gate
+from coldflex_cloud.signals.orders import Orders, exclusive_group, in_lots, most_useful
+from coldflex_shared.arrays import Floats
+
+
+def response_orders(gate: Gate) -> Orders:
+    room, prices = gate.room, gate.past_spot + gate.tariff_eur_per_mwh
+    usual = gate.weights @ prices
+    shapes = np.vstack([prices, (prices + usual) / 2, usual])
+    flat = np.full((1, len(usual)), gate.mean_eur_per_mwh)
+    answers_kw = np.clip(_answers_kw(gate, np.vstack([flat, shapes])), room.least_kw, room.most_kw)
+    steady_kw, answers_kw = answers_kw[0], in_lots(answers_kw[1:], gate.lot_kw)
+    # A store shifts until the next kWh loses what it gains. If losses grow as the square of the
+    # shift, they then come to half the gain.
+    spreads = shapes - shapes.mean(axis=1, keepdims=True)
+    losses = np.maximum((spreads * (steady_kw - answers_kw)).sum(axis=1), 0) / 2
+    costs = answers_kw @ (prices - prices.mean(axis=1, keepdims=True)).T + losses[:, None]
+    chosen = most_useful(costs * gate.weights)
+    blocks_kw = answers_kw[chosen]
+    if not blocks_kw.any(axis=1).all():
+        return Orders(tuple(blocks_kw[0].tolist()))
+    own_cost = losses[chosen] + blocks_kw @ gate.tariff_eur_per_mwh
+    group = exclusive_group(blocks_kw, own_cost, gate.mean_eur_per_mwh)
+    return Orders((0.0,) * len(usual), groups=(group,))
+
+
+def _answers_kw(gate: Gate, prices: Floats) -> Floats:
+    """The day's expected demand, for each row of prices."""
+    function, charge = gate.model.function, np.full(len(prices), gate.charge)
+    excess = []
+    for pull, baseline in zip(gate.model.pull(prices).T, gate.baseline, strict=True):
+        excess.append(function.excess(charge, pull, baseline)[0])
+        charge = function.next_charge(charge, pull, baseline)
+    return gate.model.in_kw(gate.baseline + np.transpose(excess))
