@@ -1,4 +1,4 @@
-"""A case's heat load beyond its average leak: one level by day and one by night."""
+"""A case's heat load beyond its average leak: a step between night and day, and a few waves."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,8 @@ from coldflex_shared.arrays import Floats, Ints
 
 SLOTS = 48
 SHORTEST_SPELL = 8
+HARMONICS = 3
+"""Prices repeat daily, as customers do. Without these the rush hour is mistaken for slow food."""
 _SPELLS = [
     (first, length)
     for first in range(SLOTS)
@@ -40,10 +42,17 @@ class Daytime:
 class DailyLoad:
     daytime: Daytime
     day_over_night_k_per_h: float
+    waves_k_per_h: tuple[float, ...]
     mean_k_per_h: float = 0.0
 
     def k_per_h(self, series: Series) -> Floats:
-        return self.mean_k_per_h + self.day_over_night_k_per_h * self.daytime.swing(series)
+        step = self.day_over_night_k_per_h * self.daytime.swing(series)
+        return np.asarray(self.mean_k_per_h + step + self.waves_k_per_h @ daily_waves(series))
+
+
+def daily_waves(series: Series) -> Floats:
+    angles = np.outer(np.arange(1, HARMONICS + 1), 2 * np.pi * (series.wall_s % DAY_S) / DAY_S)
+    return np.vstack([np.cos(angles), np.sin(angles)])
 
 
 def slot_indicators(series: Series) -> Floats:

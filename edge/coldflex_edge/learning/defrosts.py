@@ -11,7 +11,7 @@ from coldflex_shared.arrays import Bools, Ints
 LEAST_RISE_K = 0.3
 LONGEST_CLIMB_S = 5400
 SHORTEST_PERIOD_S = 3 * 3600
-REGULAR_SHARE = 0.5
+REGULAR_SHARE = 0.6
 """A time belongs to the schedule if a defrost covers it in more than this share of the rounds."""
 INTERVAL_ADVANTAGE = 1.5
 """A timer that ignores the clock has many more ways to fit by chance, so it must fit far better."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import approx_fprime, least_squares
+from scipy.signal import lfilter
 
 from coldflex_edge.learning.daily_load import DailyLoad
 from coldflex_edge.learning.innovations import SteadyFilter
@@ -13,9 +14,11 @@ from coldflex_edge.learning.likelihood import (
     DAY_LOAD,
     DEFROST,
     INFORMATION_SHARE,
+    WAVE_SIGMA_K_PER_H,
+    WAVES,
     Likelihood,
 )
-from coldflex_edge.learning.series import Series
+from coldflex_edge.learning.series import Series, bridged
 from coldflex_shared.arrays import Floats
 from coldflex_shared.thermal import CaseModel
 
@@ -35,6 +38,8 @@ FOOD_KNOWN_SHARE = 0.13
 """Two such standard errors are the factor 1.3 that the controller allows identified food."""
 QUICKEST_FOOD_H = 2.0
 """Whatever follows the air faster than this is shelves and lining."""
+LEAST_FOOD_SWING_K = 0.25
+"""Food that hardly moved cannot be told from small errors in the model, however precise the fit."""
 
 _SIGMAS = np.array(list(PRIOR_SIGMAS.values()))
 _DIFFERENCE = 1e-4
@@ -47,6 +52,8 @@ class FitError(Exception):
 @dataclass(frozen=True, eq=False)
 class Fit:
     model: CaseModel
+    food_swing_k: float
+    """How far the food moved by this model, as a standard deviation."""
     standard_errors: dict[str, float]
     load: DailyLoad
     innovations_k: Floats
@@ -56,7 +63,7 @@ class Fit:
     def food_identified(self) -> bool:
         tau_h = self.model.food_tau_h
         precise = self.standard_errors["food_tau_h"] < FOOD_KNOWN_SHARE * tau_h
-        return precise and tau_h > QUICKEST_FOOD_H
+        return precise and tau_h > QUICKEST_FOOD_H and self.food_swing_k > LEAST_FOOD_SWING_K
 
 
 def fit_case(series: Series, prior: CaseModel) -> Fit:
@@ -64,15 +71,21 @@ def fit_case(series: Series, prior: CaseModel) -> Fit:
         raise FitError(f"only {series.seen_h:.1f} h to fit on, and {SHORTEST_H} h are needed")
     if np.nanstd(series.cooling) < 0.01 or np.nanstd(series.air_c) < 0.01:
         raise FitError("the cooling or the air temperature never changes")
-    search = _Search(Likelihood(series), prior)
-    if search.likelihood.usable.sum() * series.step_h < SHORTEST_H / 2:
+    likelihood = Likelihood(series)
+    if likelihood.usable.sum() * series.step_h < SHORTEST_H / 2:
         raise FitError("too many samples are missing")
     try:
+        search = _Search(likelihood, prior)
         for _ in range(ROUNDS):
-            search.improve(series.step_h)
+            search.improve()
         return search.result()
     except (np.linalg.LinAlgError, ValueError) as error:
         raise FitError(f"the fit did not settle ({error})") from error
+
+
+def _food_swing_k(series: Series, model: CaseModel) -> float:
+    air_c, kept = bridged(series.air_c), math.exp(-series.step_h / model.food_tau_h)
+    return float(np.std(lfilter([1 - kept], [1, -kept], air_c - air_c.mean())))
 
 
 class _Search:
@@ -84,7 +97,7 @@ class _Search:
         self._logs = np.zeros(len(PRIOR_SIGMAS))
         likelihood.reweigh(self._solve(self._logs)[1])
 
-    def improve(self, step_h: float) -> None:
+    def improve(self) -> None:
         self.likelihood.find_daytime(self._model(self._logs))
         self._logs = least_squares(
             self._residuals,
@@ -96,7 +109,7 @@ class _Search:
         ).x
         innovations_k = self._solve(self._logs)[1]
         self.likelihood.reweigh(innovations_k)
-        expected = SteadyFilter(self._model(self._logs), step_h).variance
+        expected = SteadyFilter(self._model(self._logs), self.likelihood.series.step_h).variance
         scale = math.sqrt(self.likelihood.variance(innovations_k) / expected)
         noises = ("air_noise", "load_noise", "sensor_sigma_k")
         self._prior = replace(self._prior, **{n: getattr(self._prior, n) * scale for n in noises})
@@ -112,8 +125,9 @@ class _Search:
         )
         return Fit(
             model,
+            _food_swing_k(self.likelihood.series, model),
             self._standard_errors(model, gains),
-            DailyLoad(self.likelihood.daytime, float(gains[DAY_LOAD])),
+            DailyLoad(self.likelihood.daytime, float(gains[DAY_LOAD]), tuple(gains[WAVES])),
             np.where(self.likelihood.usable, innovations_k, np.nan),
         )
 
@@ -128,8 +142,8 @@ class _Search:
         slopes = approx_fprime(self._logs, with_gains, _DIFFERENCE)
         gain_slopes, weighted = slopes[: len(gains)], slopes[len(gains) :].T * likelihood.weights
         of_logs = np.linalg.inv(INFORMATION_SHARE * weighted @ weighted.T + np.diag(_SIGMAS**-2.0))
-        rows = likelihood.regression(model).rows * likelihood.weights
-        of_gains = np.linalg.pinv(INFORMATION_SHARE * rows @ rows.T)
+        rows = likelihood.regression(model).rows
+        of_gains = np.linalg.inv(INFORMATION_SHARE * likelihood.information(rows))
         gain_errors = np.sqrt(np.diag(of_gains + gain_slopes @ of_logs @ gain_slopes.T))
         shares = np.sqrt(np.diag(of_logs)).tolist()
         return {
@@ -147,4 +161,6 @@ class _Search:
         return self.likelihood.solve(*self.likelihood.regression(self._model(logs)))
 
     def _residuals(self, logs: Floats) -> Floats:
-        return np.concatenate([self.likelihood.weights * self._solve(logs)[1], logs / _SIGMAS])
+        gains, innovations_k = self._solve(logs)
+        priors = [gains[WAVES] / WAVE_SIGMA_K_PER_H, logs / _SIGMAS]
+        return np.concatenate([self.likelihood.weights * innovations_k, *priors])

@@ -21,8 +21,9 @@ from coldflex_shared.thermal import CaseModel
 
 log = logging.getLogger(__name__)
 
-SHORTEST_WAIT = DAY_S // SAMPLE_S
-LONGEST_WAIT = 4 * SHORTEST_WAIT
+SHORTEST_WAIT = 32 * 3600 // SAMPLE_S
+"""In samples. The first fit then has a whole day beside the hours that are held out."""
+LONGEST_WAIT = 4 * DAY_S // SAMPLE_S
 
 
 class _Saved(BaseModel):
