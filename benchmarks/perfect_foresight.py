@@ -105,12 +105,20 @@ def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
             0, capacity_kw
         )
         highs.changeColsBounds(count, cooling, *bounds_kw)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise RuntimeError(f"no optimum: {highs.getModelStatus()}")
-        values = np.array(highs.getSolution().col_value)
+        values = _solved(highs)
         cooling_kw, air_c = values[cooling], values[mean_air]
         power_kw = cooling_kw * kw_per_kw(air_c)
         if (cost := QUARTER_H * price @ power_kw) < best[0]:
             best = (cost, power_kw, values[ends[1][0]])
     return best[1:]
+
+
+def _solved(highs):
+    """Weeks of chained rows can give the simplex an ill-conditioned basis; the barrier copes."""
+    for method in ("simplex", "ipm"):
+        highs.setOptionValue("solver", method)
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return np.array(highs.getSolution().col_value)
+        highs.clearSolver()
+    raise RuntimeError("HiGHS found no optimum")

@@ -31,5 +31,7 @@ class CaseLimits:
 DEFAULT_LIMITS: dict[CaseKind, CaseLimits] = {
     # Directive 89/108/EEC, article 5: -18 °C, with 3 K of tolerance in retail cabinets.
     "frozen": CaseLimits(food_max_c=-18.0, air_min_c=-26.0, air_max_c=-15.0, legal_max_c=-15.0),
-    "chilled": CaseLimits(food_max_c=5.0, air_min_c=1.0, air_max_c=5.0, legal_max_c=5.0),
+    "chilled": CaseLimits(
+        food_max_c=5.0, air_min_c=1.0, air_max_c=5.0, legal_max_c=5.0, defrost_allowance_k=0.8
+    ),
 }

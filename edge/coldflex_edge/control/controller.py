@@ -15,6 +15,7 @@ from coldflex_edge.control.situation import QUARTERS, Situation, can_steer, surv
 from coldflex_edge.control.store import Commands, StoreSpec
 from coldflex_edge.control.targets import Order, order_of
 from coldflex_edge.control.tracking import Movable, track
+from coldflex_edge.estimation.caution import IDENTIFIED, UNIDENTIFIED, Caution
 from coldflex_edge.estimation.samples import Sample
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.readings import Readings
@@ -100,9 +101,18 @@ class Controller:
     def model(self, name: str) -> CaseModel:
         return self._cases[name].model
 
-    def adopt(self, name: str, model: CaseModel, food_identified: bool) -> None:
-        """Use a fitted model from now on. An identified food time constant narrows the margin."""
-        self._cases[name].adopt(model, food_identified)
+    def adopt(
+        self,
+        name: str,
+        model: CaseModel,
+        food_identified: bool,
+        quickest_food_tau_h: float | None = None,
+    ) -> None:
+        """Use a fitted model. The margin narrows as the food's time constant is pinned down."""
+        caution = IDENTIFIED if food_identified else UNIDENTIFIED
+        if quickest_food_tau_h:
+            caution = Caution.within_bounds(model.food_tau_h / quickest_food_tau_h)
+        self._cases[name].adopt(model, caution)
 
     def save(self) -> dict[str, Any]:
         return self._estimator.save()

@@ -17,9 +17,12 @@ from coldflex_shared.messages import HEADROOM_MINUTES, ColdStore, Headroom
 
 DELIVERABLE = 0.8
 """The share of the modelled headroom that is offered; the rest is for the model's errors."""
+STOPPABLE = 0.9
+"""The same where the limit is that cooling cannot be less than none, which is surer."""
 SHARED_DUTY = 0.85
 """Racks are not built for all cases to cool at once."""
-RESERVE_SPARE = 1.2
+RESERVE_SPARE = 1.1
+TOLERANT_K = 0.5
 USABLE_RANGE = 0.7
 USUAL_CHARGE = 0.25
 
@@ -48,13 +51,14 @@ def headroom(
         none = (0.0,) * quarters
         return tuple(Headroom(minutes=m, up_kw=none, down_kw=none) for m in HEADROOM_MINUTES)
     rooms = np.array([_rooms(case, path) for case, path in zip(cases, paths, strict=True)])
-    cooling_kw = DELIVERABLE * np.array([case.outlook.cooling_kw for case in cases])
+    cooling_kw = np.array([case.outlook.cooling_kw for case in cases])
     offers = []
     for minutes in HEADROOM_MINUTES:
         duty, spare, warmer_k, colder_k, food_k = _least_ahead(rooms, minutes).swapaxes(0, 1)
         air_per_duty, food_per_duty = _responses_k(cases, minutes / 60)
-        up = np.minimum(duty, np.minimum(warmer_k / air_per_duty, food_k / food_per_duty))
-        down = np.minimum(spare, colder_k / air_per_duty)
+        up = np.minimum(warmer_k / air_per_duty, food_k / food_per_duty)
+        up = np.minimum(STOPPABLE * duty, DELIVERABLE * up)
+        down = DELIVERABLE * np.minimum(spare, colder_k / air_per_duty)
         up_kw = (cooling_kw @ np.maximum(up, 0.0))[:quarters]
         down_kw = (cooling_kw @ np.maximum(down, 0.0))[:quarters]
         down_kw = np.minimum(down_kw, _least_ahead(rack_room_kw, minutes))
@@ -63,18 +67,26 @@ def headroom(
 
 
 def room_for(cases: Sequence[Flexible], up_kw: Floats, down_kw: Floats, minutes: int) -> Room:
-    """Share a reserve over the cases by what each could give, as far as they can give it."""
+    """Share a reserve over the cases by what each could give, as far as they can give it.
+
+    Cases whose air may run warmer than their food come first: the others, chillers as a rule,
+    would have to be kept cold all the time.
+    """
     air_per_duty, food_per_duty = _responses_k(cases, minutes / 60)
     cooling_kw = np.array([case.outlook.cooling_kw for case in cases]) * DELIVERABLE / RESERVE_SPARE
     range_k = np.array([[case.envelope.high_c - case.envelope.low_c] for case in cases])
+    tolerant = np.array([[c.envelope.high_c > c.envelope.hold_c + TOLERANT_K] for c in cases])
     holding = np.array([case.envelope.holding.duty for case in cases])
     spare = SHARED_DUTY * (1 - np.array([case.outlook.defrost for case in cases])) - holding
 
     def shared(wanted_kw: Floats, duty: Floats) -> Floats:
         most = np.clip(_least_ahead(duty, minutes), 0.0, USABLE_RANGE * range_k / air_per_duty)
-        share = np.minimum(wanted_kw / np.maximum(cooling_kw @ most, 1e-9), 1.0)
+        taken = np.zeros_like(most)
+        for tier in (tolerant, ~tolerant):
+            able_kw = np.maximum(cooling_kw @ (most * tier), 1e-9)
+            taken += most * tier * ((wanted_kw - cooling_kw @ taken) / able_kw).clip(0.0, 1.0)
         size = _quarters_in(minutes)
-        return np.asarray(maximum_filter1d(share * most, size, origin=(size - 1) // 2))
+        return np.asarray(maximum_filter1d(taken, size, origin=(size - 1) // 2))
 
     up, down = shared(up_kw, holding), shared(down_kw, spare)
     return Room(up * air_per_duty, up * food_per_duty, down * air_per_duty)

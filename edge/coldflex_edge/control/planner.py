@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from coldflex_edge.control.envelope import keep_safe
-from coldflex_edge.control.flexibility import DELIVERABLE, Flexible, room_for
+from coldflex_edge.control.flexibility import DELIVERABLE, STOPPABLE, Flexible, room_for
 from coldflex_edge.control.horizon import PriceMemory, quarter_number, window
 from coldflex_edge.control.outlook import Path, follow, power_kw
 from coldflex_edge.control.problem import HORIZON, Problem, case_data, scaled
@@ -123,7 +123,7 @@ class Planner:
         start, ahead = situation.start + first * QUARTER, slice(first, first + HORIZON)
         up_kw, down_kw = _reserved_kw(reserve, situation.start)
         room = room_for(cases, up_kw, down_kw, reserve.minutes if reserve else 15)
-        least_kw = up_kw[ahead] / DELIVERABLE
+        least_kw = up_kw[ahead] / STOPPABLE
         most_kw = (self._rack_room_kw(situation) - down_kw / DELIVERABLE)[ahead]
         tariff = self._spec.tariff.eur_per_mwh(quarters_from(start, HORIZON))
         return Problem(

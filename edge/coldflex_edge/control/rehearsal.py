@@ -36,8 +36,10 @@ def rehearse(
     slots = ((hour + STEP_H * (np.arange(minutes) + 0.5)) * SLOTS_PER_HOUR).astype(np.int64)
     defrost = _defrost(cases, slots % SLOTS_PER_DAY)
     columns = np.array([_constants(case, int(hour)) for case in cases]).T[:, :, None]
-    air, valve, cooling, band_k, kept, drift_k, cooled_k, heated_k, limit_c, per_k = columns
-    available, drift_k = 1 - defrost, drift_k + heated_k * defrost
+    air, valve, cooling, band_k, kept, drift_k, cooled_k, heated_k, load_k, load_kept = columns[:10]
+    limit_c, per_k = columns[10:]
+    fading = load_kept ** np.arange(1, minutes + 1)[:, None, None]
+    available, drift_k = 1 - defrost, drift_k + heated_k * defrost + load_k * fading
     calling, cut_in_c = valve > 0.5, setpoints_c + band_k
     lag_gain = -math.expm1(-3600 * STEP_H / COIL_LAG_S)
     air_c, cooled = np.empty((2, minutes, *setpoints_c.shape))
@@ -72,7 +74,6 @@ def _constants(case: CaseEstimator, hour: int) -> list[float]:
         model.food_coupling_per_h * case.filter.food_c
         + model.leak_per_h * limit_c
         + model.cooling_k_per_h * case.habits.holding_duty(hour)
-        + case.filter.load_k_per_h
     )
     air_c = case.sensor.air_c if case.trusted else None
     return [
@@ -84,6 +85,8 @@ def _constants(case: CaseEstimator, hour: int) -> list[float]:
         step_h * drive_k_per_h,
         step_h * model.cooling_k_per_h,
         step_h * model.defrost_k_per_h,
+        step_h * case.filter.load_k_per_h,
+        math.exp(-STEP_H / model.load_tau_h),
         limit_c,
         EXTRA_POWER_PER_K[case.spec.kind],
     ]

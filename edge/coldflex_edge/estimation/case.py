@@ -1,13 +1,13 @@
 """Everything known about one case, kept up from its readings."""
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.estimation.caution import UNIDENTIFIED, Caution
 from coldflex_edge.estimation.filter import CaseFilter
 from coldflex_edge.estimation.habits import SLOTS_PER_HOUR, Habits
 from coldflex_edge.estimation.priors import TYPICAL_MODEL
@@ -21,7 +21,7 @@ START_FOOD_SIGMA_K = 0.3
 FOOD_ABOVE_BAND_K = 0.3
 """What defrosts add to the food when all that is known is the setpoint."""
 WARM_START_K = 1.0
-RESTOCK_PER_H = 0.015
+RESTOCK_PER_H = 0.008
 """The share of the food taken to be replaced by goods that arrive right at the limit."""
 SLOWEST_FOOD = 2.5
 LONGEST_STEP_H = 0.34
@@ -31,24 +31,12 @@ BAND_MEMORY_H = 8.0
 Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
 
 
-@dataclass(frozen=True)
-class Caution:
-    quickness: float
-    """The food may follow the air this many times faster than the model says."""
-    sigmas: float
-    margin_k: float
-
-
-UNIDENTIFIED = Caution(quickness=2.4, sigmas=1.0, margin_k=0.1)
-IDENTIFIED = Caution(quickness=1.3, sigmas=0.5, margin_k=0.0)
-
-
 class SavedCase(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     kind: str
     model: CaseModel
-    food_identified: bool
+    quickness: float
     habits: Habits
     state: Triple
     covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)]
@@ -68,7 +56,7 @@ class CaseEstimator:
         self.sensor = SensorWatch()
         self.thermostat = Thermostat(spec.differential_k)
         self.habits = Habits()
-        self.food_identified = False
+        self.caution = UNIDENTIFIED
         self.reading = CaseReading()
         self.started = False
         limit_c = spec.limits.food_max_c
@@ -88,12 +76,8 @@ class CaseEstimator:
         return self.started and self.sensor.fault is None
 
     @property
-    def caution(self) -> Caution:
-        return IDENTIFIED if self.food_identified else UNIDENTIFIED
-
-    @property
     def back_off_k(self) -> float:
-        return self.caution.margin_k + self.caution.sigmas * self.filter.food_sigma_k
+        return self.caution.back_off_k(self.filter.food_sigma_k)
 
     @property
     def cautious_food_c(self) -> float:
@@ -135,15 +119,15 @@ class CaseEstimator:
         self.habits.learn_defrost(slot, sample.defrost)
         return sample
 
-    def adopt(self, model: CaseModel, food_identified: bool) -> None:
+    def adopt(self, model: CaseModel, caution: Caution) -> None:
         self.filter = CaseFilter(model, self.filter.state, self.filter.covariance)
-        self.food_identified = food_identified
+        self.caution = caution
 
     def save(self) -> SavedCase:
         return SavedCase(
             kind=self.spec.kind,
             model=self.model,
-            food_identified=self.food_identified,
+            quickness=self.caution.quickness,
             habits=self.habits,
             state=self.filter.state.tolist(),
             covariance=self.filter.covariance.tolist(),
@@ -153,7 +137,7 @@ class CaseEstimator:
 
     def load(self, saved: SavedCase, downtime_h: float) -> None:
         self.filter = CaseFilter(saved.model, np.array(saved.state), np.array(saved.covariance))
-        self.food_identified, self.habits = saved.food_identified, saved.habits
+        self.caution, self.habits = Caution.within_bounds(saved.quickness), saved.habits
         self.quick_food_c, self.slow_food_c = saved.quick_food_c, saved.slow_food_c
         self.started, self._unseen_h = True, downtime_h
 

@@ -1,0 +1,30 @@
+"""How far the estimate of a case's food is distrusted."""
+
+from dataclasses import dataclass
+
+LEAST_QUICKNESS = 1.2
+IDENTIFIED_QUICKNESS = 1.3
+MOST_QUICKNESS = 2.4
+"""From the typical freezer's 13 h down to 5.5 h, the quickest food that we know of."""
+UNKNOWN_MARGIN_K = 0.1
+
+
+@dataclass(frozen=True)
+class Caution:
+    quickness: float
+    """The food may follow the air this many times faster than the model says."""
+
+    @classmethod
+    def within_bounds(cls, quickness: float) -> "Caution":
+        return cls(
+            max(quickness, LEAST_QUICKNESS) if quickness < MOST_QUICKNESS else MOST_QUICKNESS
+        )
+
+    def back_off_k(self, food_sigma_k: float) -> float:
+        """Half a standard deviation of the filter's food; for unknown food, a whole one and more."""
+        doubt = (self.quickness - LEAST_QUICKNESS) / (MOST_QUICKNESS - LEAST_QUICKNESS)
+        return (1 + doubt) / 2 * food_sigma_k + doubt * UNKNOWN_MARGIN_K
+
+
+UNIDENTIFIED = Caution(MOST_QUICKNESS)
+IDENTIFIED = Caution(IDENTIFIED_QUICKNESS)
