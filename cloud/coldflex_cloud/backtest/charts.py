@@ -84,5 +84,6 @@ def day_series(record: DayRecord, unit: str, columns: dict[str, str]) -> Figure:
             style = {"color": GREY if name.startswith("baseline") else next(colours)}
             style["shape"] = "hv" if name.endswith("_kw") else "linear"
             style["dash"] = "dot" if name in ("day_ahead_kw", "baseline_food_c") else "solid"
-            lines.append((label, record.series[name], style))
+            sign = -1 if name == "reserve_down_kw" else 1
+            lines.append((label, sign * record.series[name], style))
     return _figure(wall_clock(quarters_of(record.day)), unit, lines)

@@ -15,7 +15,7 @@ from coldflex_cloud.backtest.freezer.strategies import freezer_strategies
 from coldflex_cloud.backtest.records import BOUND, DayRecord, Strategy
 from coldflex_cloud.backtest.runner import run_strategies
 from coldflex_cloud.bidding.paper import market as paper_market
-from coldflex_cloud.bidding.scenarios import ACTIVATION_MEMORY_DAYS, LONGEST_GAP_DAYS
+from coldflex_cloud.bidding.scenarios import LONGEST_GAP_DAYS
 from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.solving.executors import open_executor
@@ -23,6 +23,8 @@ from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import days_between
 
 REMOTE_TASKS_IN_FLIGHT = 64
+# Covers the paper's lookback and our memory of activations.
+FEWEST_DAYS_BACK = 62
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class Backtest:
                 strategies,
                 self.prices,
                 self.days,
-                days_back=self.settings.scenarios + LONGEST_GAP_DAYS + ACTIVATION_MEMORY_DAYS,
+                days_back=max(self.settings.scenarios + LONGEST_GAP_DAYS, FEWEST_DAYS_BACK),
                 executor=executor,
                 in_flight=REMOTE_TASKS_IN_FLIGHT if scheduler else workers,
                 checkpoints=checkpoints,

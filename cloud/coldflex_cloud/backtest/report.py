@@ -87,7 +87,7 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
     more_energy = 100 * (summary["energy_kwh"] / summary["baseline_energy_kwh"] - 1)
     return [
         KeyFigure("Saving", saving, amount),
-        KeyFigure("With perfect foresight", bound_percent, "the yardstick"),
+        KeyFigure("Perfect foresight", bound_percent, "the yardstick"),
         KeyFigure("Energy used", f"{more_energy:+.1f} %", "against the baseline"),
         KeyFigure(
             "Mean food",
@@ -110,6 +110,8 @@ def warnings(summary: Summary) -> list[str]:
         for name, figures in summary["strategies"].items()
         if figures["safe_bid_days"]
     ]
+    if summary["stores"] and not summary["strategies"][BOUND]["mean_reserve_kw"]:
+        notes.append("No reserve could be sold. Is the fleet's flexibility below rules.lot_kw?")
     if missing := summary["missing_days"]:
         notes.append(
             f"{len(missing)} of {summary['days']} days had missing prices and ran at the baseline."
@@ -132,6 +134,8 @@ def comparison(
 def _cell(value: float | None, spec: str, unit: str = "") -> str:
     if value is None:
         return "–"
+    if abs(value) >= 10_000 and spec.startswith(",."):
+        spec = ",.0f"
     return format(value, spec if isinstance(value, int) else f"z{spec}") + unit
 
 

@@ -74,10 +74,11 @@ class Aggregate:
         cases, capacity_kwh = self.cases, self.capacity_kwh
         holding_kw = cases.baseline_kw.sum(axis=1)[wall_quarters(day) // 4]
         leak_kw = float((self._leak_kw_per_k * self.depth_k / cases.cop).sum())
-        # Charging and discharging each lose what the air's swing at full rate costs in COP.
+        # Heat moved to or from the food pays, in COP, for the air's swing at full rate.
         rate = (1 / self.discharge_hours + 1 / self.charge_hours) / 2
-        swing_k = float(self._shares @ (self.depth_k * cases.food_time_constant_h)) * rate
-        efficiency = 1 / (1 + cases.power_rise_per_k * swing_k)
+        swing_k = self.depth_k * cases.food_time_constant_h * rate
+        into_food = cases.food_kwh_per_k / (self._food_kwh_per_k + cases.air_kwh_per_k)
+        efficiency = 1 / (1 + cases.power_rise_per_k * float(self._shares @ (swing_k * into_food)))
         return Battery(
             holding_kw=holding_kw,
             charge_kw=np.full_like(holding_kw, capacity_kwh / self.charge_hours),

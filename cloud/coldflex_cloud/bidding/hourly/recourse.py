@@ -7,6 +7,7 @@ activation and to make one good, and spot stands in for the price of that.
 from dataclasses import dataclass
 
 import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Var
 
 from coldflex_cloud.bidding.hourly.gates import (
     DELIVERABLE_QUARTERS,
@@ -15,8 +16,9 @@ from coldflex_cloud.bidding.hourly.gates import (
     keep_sold,
 )
 from coldflex_cloud.bidding.hourly.limits import SOLVER_SLACK_K, UNLIMITED_K
+from coldflex_cloud.bidding.model import build_stacked_model
 from coldflex_cloud.bidding.paper.market import MAX_PREMIUM_EUR_PER_MWH, PENALTY_EUR_PER_MWH
-from coldflex_cloud.bidding.planner import Plan, stacked_planner
+from coldflex_cloud.bidding.planner import Plan, Planner, compiled
 from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.bidding.storage import Storage
 from coldflex_shared.arrays import Bools, Floats
@@ -37,6 +39,16 @@ class Course:
     """The cold on which tomorrow's reserve is bid. It stops changing at the capacity gate."""
 
 
+def build_recourse_model(storage: Storage) -> ConcreteModel:
+    """secured <= up - rise: an order counts from the schedule, so it cancels a rebound too."""
+    model = build_stacked_model(storage, DELIVERABLE_QUARTERS)
+    model.secured_kw = Var(model.hours)
+    model.net_of_rebound = Constraint(
+        model.hours, rule=lambda m, hour: m.secured_kw[hour] <= m.up_kw[hour] - m.rise_kw[hour]
+    )
+    return model
+
+
 class Recourse:
     def __init__(
         self,
@@ -48,7 +60,7 @@ class Recourse:
         settings: BiddingSettings,
     ) -> None:
         """Tomorrow's capacity gate falls in `gate_hour`."""
-        self._planner = stacked_planner(storage, DELIVERABLE_QUARTERS)
+        self._planner = Planner(storage, compiled(build_recourse_model, storage))
         self._forecast, self._settings = forecast, settings
         self._sold_kw, self._hours, self._gate_hour = sold_kw, len(sold_kw), gate_hour
         self._scheduled = self._course(schedule)
@@ -98,14 +110,17 @@ class Recourse:
 
     def _pose(self, course: Course, hour: int, called: bool) -> None:
         planner, storage = self._planner, self._planner.storage
-        agreed_kw, sold_kw = np.zeros(storage.periods), self._sold_kw.copy()
+        agreed_kw, sold_kw = np.zeros((2, storage.periods))
+        sold_kw[: self._hours] = self._sold_kw
         agreed_kw[: self._hours] = self._scheduled.shift_kw
         agreed_kw[:hour] = course.shift_kw[:hour]
         agreed_kw[hour] -= called * sold_kw[hour]
         sold_kw[: hour + 1] = 0
         planner.program.fix("agreed_kw", agreed_kw)
-        keep_sold(planner, self._forecast, sold_kw, LATER_RESERVE_EUR_PER_MW_H)
         span_kw = (storage.rise_kw + storage.fall_kw) * (np.arange(storage.periods) >= hour)
+        keep_sold(planner, self._forecast, (span_kw * (sold_kw > 0))[: self._hours], 0.0)
+        planner.program.bound("secured_kw", -span_kw, sold_kw)
+        planner.program.charge("secured_kw", -LATER_RESERVE_EUR_PER_MW_H * (sold_kw > 0))
         planner.program.bound("rise_kw", 0, span_kw)
         planner.program.bound("fall_kw", 0, span_kw)
         self._set_limits(course, hour)
