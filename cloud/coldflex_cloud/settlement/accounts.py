@@ -40,12 +40,12 @@ def read_statements(
 def write_statements(statements: Sequence[Statement], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for statement in statements:
-        stem = _file_stem(statement.member)
+        stem = file_stem(statement.member)
         (folder / f"{stem}.html").write_text(statement_html(statement), encoding="utf-8")
         (folder / f"{stem}.csv").write_text(statement_csv(statement), "utf-8-sig", newline="")
 
 
-def _file_stem(member: str) -> str:
+def file_stem(member: str) -> str:
     """A name that had to be changed gets a checksum, so that no two members share a file."""
     plain = re.sub(r"[^a-z0-9]+", "-", member.lower()).strip("-")[:60]
     return f"statement-{plain}" + ("" if plain == member else f"_{crc32(member.encode()):08x}")

@@ -7,7 +7,10 @@ from typing import Annotated
 import typer
 
 from coldflex_cloud.commands.options import JsonOption, OptionalPricesOption, ZoneOption
+from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import parse_day
+
+_CONSOLE_PORT = 8080
 
 
 def demo(
@@ -19,12 +22,23 @@ def demo(
     stores: Annotated[int, typer.Option(min=1, max=100)] = 4,
     seed: Annotated[int, typer.Option(min=0, max=1_000_000)] = 1,
     out: Annotated[Path, typer.Option(help="For report.html and summary.json.")] = Path("out"),
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Show the console, live and until interrupted.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help=f"For --serve. Default: {_CONSOLE_PORT}; 0 takes any."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a trading day from the stores to their payouts. Without --prices, on synthetic ones."""
     from coldflex_sim.demo.scenario import Scenario, choose_day
     from coldflex_sim.demo.show import show_demo
 
+    if port is not None and not serve:
+        raise InputError("--port: it is the console's, so give --serve too")
+    if serve and port is None:
+        port = _CONSOLE_PORT
     paths = tuple(prices or ())
     chosen = choose_day(paths, zone, parse_day(day, "--day") if day else None)
-    asyncio.run(show_demo(Scenario(chosen, zone, paths, stores, seed), out, as_json))
+    asyncio.run(show_demo(Scenario(chosen, zone, paths, stores, seed), out, as_json, port))

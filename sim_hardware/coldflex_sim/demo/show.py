@@ -16,18 +16,33 @@ from coldflex_sim.demo.broker import embedded_broker
 from coldflex_sim.demo.day import DayRecord, run_day
 from coldflex_sim.demo.report import render_report
 from coldflex_sim.demo.scenario import Scenario
+from coldflex_sim.demo.serving import demo_console, linger
 from coldflex_sim.demo.summary import Summary, key_figures, summarise
-from coldflex_sim.demo.wiring import wire
+from coldflex_sim.demo.wiring import Wired, wire
 
 
-async def show_demo(scenario: Scenario, out: Path, as_json: bool) -> None:
+async def show_demo(scenario: Scenario, out: Path, as_json: bool, port: int | None = None) -> None:
+    """With a `port`, the console is served there."""
     out.mkdir(parents=True, exist_ok=True)
     logging.basicConfig(level=logging.ERROR)
+    with tempfile.TemporaryDirectory(prefix="coldflex-demo-") as folder:
+        async with (
+            embedded_broker() as broker,
+            wire(scenario, broker, Path(folder)) as wired,
+            demo_console(wired, port) as url,
+        ):
+            summary = write_results(await _run_with_progress(scenario, wired), out)
+            if as_json:
+                print(summary.model_dump_json(indent=2))
+            else:
+                _print_summary(summary, out)
+            if url is not None:
+                await linger(wired, url)
+
+
+async def _run_with_progress(scenario: Scenario, wired: Wired) -> DayRecord:
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
-    with (
-        tempfile.TemporaryDirectory(prefix="coldflex-demo-") as folder,
-        Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True)) as progress,
-    ):
+    with Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True)) as progress:
         task = progress.add_task("Starting", total=(scenario.end - scenario.start).total_seconds())
 
         def tick(now: datetime) -> None:
@@ -36,14 +51,9 @@ async def show_demo(scenario: Scenario, out: Path, as_json: bool) -> None:
                 task, description=text, completed=(now - scenario.start).total_seconds()
             )
 
-        async with embedded_broker() as broker, wire(scenario, broker, Path(folder)) as wired:
-            record = await run_day(scenario, wired, tick)
+        record = await run_day(scenario, wired, tick)
         tick(scenario.end)
-    summary = write_results(record, out)
-    if as_json:
-        print(summary.model_dump_json(indent=2))
-    else:
-        _print_summary(summary, out)
+    return record
 
 
 def write_results(record: DayRecord, out: Path) -> Summary:

@@ -1,0 +1,127 @@
+"""The console's charts, as Plotly's JSON. No user's text goes in: Plotly would read it as HTML."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from coldflex_cloud.reports.page import GREY, PALETTE, wall_clock
+from coldflex_cloud.web.views.cases import Point
+from coldflex_cloud.web.views.market import Position
+from coldflex_cloud.web.views.quarters import FleetQuarters, known
+from coldflex_shared.timegrid import QUARTER
+
+Json = dict[str, Any]
+BLUE, ORANGE, GREEN, PURPLE, RED, TEAL, _ = PALETTE
+
+
+def power_chart(fleet: FleetQuarters, now: datetime) -> Json:
+    bought_kw = fleet["day_ahead_kw"] + np.nan_to_num(fleet["intraday_kw"])
+    lines = [
+        _steps("Bought", fleet.times, bought_kw, GREY, width=1),
+        _steps("Baseline", fleet.times, fleet["baseline_kw"], TEAL, dash="dot"),
+        _steps("Metered", fleet.times, fleet["metered_kw"], BLUE),
+    ]
+    ordered = [time for time, kw in zip(fleet.times, fleet["ordered_kw"], strict=True) if kw]
+    bands = _bands("Activation", [(time, time + QUARTER) for time in ordered], ORANGE)
+    return _figure(lines, "kW", _span(fleet.times), now, bands, from_zero=True)
+
+
+def reserve_chart(fleet: FleetQuarters, now: datetime) -> Json:
+    """Up is drawn above zero and down below."""
+    stages = {"sold": ("Sold", GREEN), "offered": ("Offered", PURPLE), "actual": ("Headroom", GREY)}
+    lines = []
+    for stage, (name, colour) in stages.items():
+        for way, sign in (("up", 1), ("down", -1)):
+            line = _steps(name, fleet.times, sign * fleet[f"{stage}_{way}_kw"], colour, width=1.5)
+            line |= {"legendgroup": name, "showlegend": sign > 0}
+            lines.append(line | ({"fill": "tozeroy"} if stage == "sold" else {}))
+    return _figure(lines, "kW", _span(fleet.times), now)
+
+
+def price_chart(positions: Sequence[Position], now: datetime) -> Json:
+    times = [position.quarter for position in positions]
+    spot = np.array([position.spot_eur_per_mwh for position in positions], dtype=float)
+    return _figure([_steps("Spot", times, spot, ORANGE)], "EUR/MWh", _span(times), now)
+
+
+def delivery_chart(fleet: FleetQuarters, now: datetime) -> Json:
+    """Consuming less than the baseline is above zero."""
+    delivered = {
+        "type": "bar",
+        "name": "Delivered",
+        "x": wall_clock(time + QUARTER / 2 for time in fleet.times),
+        "y": [known(kw) for kw in fleet["moved_kw"]],
+        "marker": {"color": BLUE, "opacity": 0.75},
+    }
+    ordered = _steps("Ordered", fleet.times, fleet["ordered_kw"], ORANGE)
+    due = _steps("Due, with the ramp", fleet.times, fleet["ramped_kw"], GREY, dash="dot")
+    return _figure([delivered, ordered, due], "kW below baseline", _span(fleet.times), now)
+
+
+def temperature_chart(points: Sequence[Point], start: datetime, end: datetime) -> Json:
+    times = wall_clock(point.time for point in points)
+
+    def line(name: str, values: Iterable[float | None], **style: object) -> Json:
+        return {"name": name, "x": times, "y": list(values), "mode": "lines", "line": style}
+
+    lines = [
+        line("Air", (p.air_c for p in points), color="#8fb8dc", width=1),
+        line("Setpoint", (p.setpoint_c for p in points), color=GREY, width=1, shape="hv"),
+        line("Food (estimated)", (p.food_c for p in points), color=BLUE, width=2.5),
+        line("Food limit", (p.food_limit_c for p in points), color=RED, width=1.5, dash="dash"),
+    ]
+    runs = [list(run) for defrost, run in groupby(points, lambda p: p.defrost) if defrost]
+    bands = _bands("Defrost", [(run[0].time, run[-1].time) for run in runs], GREY)
+    return _figure(lines, "°C", (start, end), None, bands)
+
+
+def _steps(
+    name: str, times: list[datetime], values: Iterable[float], colour: str, **style: object
+) -> Json:
+    """Both ends of every quarter, so that a lone one and the last before a gap are drawn too."""
+    return {
+        "name": name,
+        "x": wall_clock(edge for time in times for edge in (time, time + QUARTER * 0.999)),
+        "y": [known(value) for value in values for _ in range(2)],
+        "mode": "lines",
+        "line": {"color": colour, "width": 2, **style},
+    }
+
+
+def _bands(name: str, periods: Sequence[tuple[datetime, datetime]], colour: str) -> list[Json]:
+    look = {"type": "rect", "fillcolor": colour, "opacity": 0.16, "layer": "below"}
+    return [
+        _upright(*period) | look | {"line": {"width": 0}, "name": name, "showlegend": index == 0}
+        for index, period in enumerate(periods)
+    ]
+
+
+def _upright(start: datetime, end: datetime) -> Json:
+    left, right = wall_clock([start, end])
+    return {"x0": left, "x1": right, "yref": "paper", "y0": 0, "y1": 1}
+
+
+def _span(times: list[datetime]) -> tuple[datetime, datetime]:
+    return times[0], times[-1] + QUARTER
+
+
+def _figure(
+    data: list[Json],
+    unit: str,
+    span: tuple[datetime, datetime],
+    now: datetime | None,
+    bands: Sequence[Json] = (),
+    from_zero: bool = False,
+) -> Json:
+    shapes = list(bands)
+    if now is not None and span[0] <= now <= span[1]:
+        shapes.append(_upright(now, now) | {"type": "line", "line": {"width": 1, "color": GREY}})
+    layout = {
+        "xaxis": {"type": "date", "range": wall_clock(span)},
+        "yaxis": {"title": {"text": unit}, "rangemode": "tozero" if from_zero else "normal"},
+        "shapes": shapes,
+    }
+    return {"data": data, "layout": layout}
