@@ -1,9 +1,8 @@
 """A refit, and the test it must pass before it replaces the model in use."""
 
-import math
 from dataclasses import dataclass, replace
 
-from coldflex_edge.estimation.case import UNIDENTIFIED
+from coldflex_edge.estimation.caution import MOST_QUICKNESS
 from coldflex_edge.learning.fit import Fit, fit_case
 from coldflex_edge.learning.likelihood import Likelihood
 from coldflex_edge.learning.prediction import score_from
@@ -12,6 +11,7 @@ from coldflex_edge.learning.series import Series
 from coldflex_shared.thermal import CaseModel
 
 HELD_OUT_SHARE = 0.25
+RIVAL_RATIO = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,11 @@ class Refit:
     @property
     def better(self) -> bool:
         return self.rmse_1h_c < self.present_rmse_1h_c
+
+    @property
+    def credible(self) -> bool:
+        """Near enough to the model in use for its word on the food's time constant to count."""
+        return self.rmse_1h_c < RIVAL_RATIO * self.present_rmse_1h_c
 
 
 def refit(series: Series, present: CaseModel, typical: CaseModel) -> Refit:
@@ -50,8 +55,6 @@ def cautious_model(fit: Fit, typical: CaseModel) -> CaseModel:
     """
     if fit.food_identified:
         return fit.model
-    tau_h, error_h = fit.model.food_tau_h, fit.standard_errors["food_tau_h"]
-    doubt = math.exp(2 * error_h / tau_h)
-    slowest_h = max(typical.food_tau_h, tau_h * UNIDENTIFIED.quickness / doubt)
-    quickest_h = typical.food_tau_h / UNIDENTIFIED.quickness
-    return replace(fit.model, food_tau_h=min(max(tau_h, quickest_h), slowest_h))
+    slowest_h = max(typical.food_tau_h, MOST_QUICKNESS * (fit.quickest_food_tau_h or 0.0))
+    quickest_h = typical.food_tau_h / MOST_QUICKNESS
+    return replace(fit.model, food_tau_h=min(max(fit.model.food_tau_h, quickest_h), slowest_h))

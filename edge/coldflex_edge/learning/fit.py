@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 from scipy.signal import lfilter
 
+from coldflex_edge.estimation.caution import IDENTIFIED_QUICKNESS
 from coldflex_edge.learning.daily_load import DailyLoad
 from coldflex_edge.learning.innovations import SteadyFilter
 from coldflex_edge.learning.likelihood import (
@@ -34,8 +35,7 @@ PRIOR_SIGMAS = {
 SEARCH_RANGE = math.log(50)
 ROUNDS = 3
 SHORTEST_H = 12
-FOOD_KNOWN_SHARE = 0.13
-"""Two such standard errors are the factor 1.3 that the controller allows identified food."""
+NORMAL_99 = 2.33
 QUICKEST_FOOD_H = 2.0
 """Whatever follows the air faster than this is shelves and lining."""
 LEAST_FOOD_SWING_K = 0.25
@@ -60,10 +60,16 @@ class Fit:
     """NaN in and just after gaps."""
 
     @property
-    def food_identified(self) -> bool:
+    def quickest_food_tau_h(self) -> float | None:
+        """A lower bound at 99 %, or None if the history cannot speak for the food at all."""
         tau_h = self.model.food_tau_h
-        precise = self.standard_errors["food_tau_h"] < FOOD_KNOWN_SHARE * tau_h
-        return precise and tau_h > QUICKEST_FOOD_H and self.food_swing_k > LEAST_FOOD_SWING_K
+        if tau_h < QUICKEST_FOOD_H or self.food_swing_k < LEAST_FOOD_SWING_K:
+            return None
+        return tau_h * math.exp(-NORMAL_99 * self.standard_errors["food_tau_h"] / tau_h)
+
+    @property
+    def food_identified(self) -> bool:
+        return self.model.food_tau_h < IDENTIFIED_QUICKNESS * (self.quickest_food_tau_h or 0.0)
 
 
 def fit_case(series: Series, prior: CaseModel) -> Fit:

@@ -60,7 +60,7 @@ class Learner:
             self._fitting = False
             name, result = self._waiting.pop(0), self._finished.get()
             if result is not None:
-                _decide(name, result, controller)
+                _decide(name, result, controller, self._typical[name])
 
     def save(self) -> dict[str, Any]:
         return _Saved(
@@ -97,9 +97,13 @@ class Learner:
         self._finished.put(result)
 
 
-def _decide(name: str, result: Refit, controller: Controller) -> None:
+def _decide(name: str, result: Refit, controller: Controller, typical: CaseModel) -> None:
+    present, quickest_h = controller.model(name), result.fit.quickest_food_tau_h
     if result.better:
-        controller.adopt(name, result.model, result.fit.food_identified)
+        controller.adopt(name, result.model, result.fit.food_identified, quickest_h)
+    elif result.credible and quickest_h is not None and present != typical:
+        # The model adopted earlier stays, but its margin follows the newer evidence.
+        controller.adopt(name, present, False, quickest_h)
     daytime = result.fit.load.daytime
     log.info(
         "model adopted" if result.better else "model kept",
