@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from pydantic import Field, SecretStr, model_validator
 
 from coldflex_cloud.bidding.settings import BiddingSettings
-from coldflex_cloud.credentials.settings import SecuritySettings, is_loopback
+from coldflex_cloud.credentials.settings import SecuritySettings
 from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.cim.account import Account
 from coldflex_cloud.markets.rules import MarketRules
@@ -17,6 +17,7 @@ from coldflex_cloud.web.settings import ConsoleSettings
 from coldflex_cloud.willingness.settings import FirmSettings
 from coldflex_shared.broker import BrokerSettings
 from coldflex_shared.config import Settings
+from coldflex_shared.monitoring import is_loopback
 from coldflex_shared.tariff import GridTariff
 
 

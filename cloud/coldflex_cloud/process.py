@@ -12,6 +12,7 @@ from pathlib import Path
 from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.installation import database_of, prices_of
 from coldflex_cloud.instance import Instance
+from coldflex_cloud.web.server import serve_console
 from coldflex_shared.clock import Clock
 from coldflex_shared.errors import InputError
 
@@ -30,8 +31,11 @@ async def serve(
         stack.callback(engine.dispose)
         stack.enter_context(_sole_user_of(config.data_dir, name))
         instance = Instance(name, config, engine, clock)
+        prices.refresh(clock.now())
+        await stack.enter_async_context(
+            serve_console(config, engine, clock, prices, instance.gauges)
+        )
         if not ingest_only:
-            prices.refresh(clock.now())
             mode = "LIVE trading" if config.trading.live else "Paper trading"
             log.info("%s in %s. %s", mode, config.zone, prices.history().label)
         async with instance.link, asyncio.TaskGroup() as group:

@@ -5,16 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, SecretStr, model_validator
 
 from coldflex_edge.control.store import CaseSpec, StoreSpec
 from coldflex_edge.devices.line import LineSettings
 from coldflex_edge.devices.profile import is_path, load_profile
 from coldflex_edge.limit_settings import LimitSettings
 from coldflex_edge.limits import CaseKind
+from coldflex_shared.broker import BrokerSettings, tls_context
 from coldflex_shared.config import Settings, load_settings
 from coldflex_shared.errors import InputError
-from coldflex_shared.mqtt import BrokerSettings
+from coldflex_shared.monitoring import is_loopback
 from coldflex_shared.tariff import GridTariff
 from coldflex_shared.topics import SiteId
 
@@ -43,6 +44,20 @@ class CaseSettings(DeviceSettings):
         return self
 
 
+class MonitoringSettings(Settings):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=9108, ge=1, le=65535)
+    token: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _is_not_open_to_the_network(self) -> Self:
+        if self.token is None and not is_loopback(self.host):
+            raise ValueError(f"host: {self.host} is not loopback, so it needs a token")
+        if self.token is not None and len(self.token) < 16:
+            raise ValueError("token: must have at least 16 characters")
+        return self
+
+
 class GatewayConfig(Settings):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -60,6 +75,7 @@ class GatewayConfig(Settings):
     solver_deadline_s: float = Field(default=20.0, gt=0, le=120)
     yield_hours: float = Field(default=24.0, ge=0, le=24 * 365)
     outbox_days: float = Field(default=14.0, gt=0, le=60)
+    monitoring: MonitoringSettings | None = None
 
     @model_validator(mode="after")
     def _every_device_has_a_line(self) -> Self:
@@ -125,8 +141,10 @@ def load_config(path: Path) -> GatewayConfig:
             _check_profile(device)
         except InputError as error:
             raise InputError(f"{path}: {key}.profile: {error}") from None
-    if config.broker.ca_file is not None and not config.broker.ca_file.is_file():
-        raise InputError(f"{path}: broker.ca_file: there is no file {config.broker.ca_file}")
+    try:
+        tls_context(config.broker)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     return config
 
 

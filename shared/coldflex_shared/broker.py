@@ -38,6 +38,8 @@ def tls_context(broker: BrokerSettings) -> ssl.SSLContext | None:
         if isinstance(path, Path):
             try:
                 path.open("rb").close()
+            except FileNotFoundError:
+                raise InputError(f"broker.{key}: there is no file {path}") from None
             except OSError as error:
                 raise InputError(f"broker.{key}: {path}: {error.strerror}") from None
     context = _trusting(broker.ca_file, "ca_file")

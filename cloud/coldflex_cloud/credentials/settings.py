@@ -1,7 +1,7 @@
 """The `security` section of the cloud's config."""
 
 import re
-from ipaddress import IPv4Address, ip_address
+from ipaddress import IPv4Address
 from pathlib import Path
 
 from pydantic import Field, IPvAnyAddress, field_validator
@@ -26,10 +26,3 @@ class SecuritySettings(Settings):
         if not _HOST.fullmatch(host):
             raise ValueError("must be a host name or an IP address, with no scheme or port")
         return host
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"

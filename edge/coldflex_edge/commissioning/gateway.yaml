@@ -14,9 +14,10 @@ state_dir: $state_dir
 broker:
   host: 127.0.0.1
   port: 1883
-  # username: $site
-  # password: ...
+  # In production, port 8883 and the files from `coldflex-cloud site add`:
   # ca_file: ca.pem # turns on verified TLS
+  # cert_file: cert.pem
+  # key_file: key.pem
 
 # Modbus lines. With more than one, give every device a `line`.
 lines:
@@ -49,3 +50,6 @@ cases:
 # These amounts are only examples: put in the store's.
 tariff:
   eur_per_mwh_from_hour: {0: 20, 6: 35, 17: 55, 21: 35}
+
+# /healthz and Prometheus /metrics. Any host but loopback also needs a token.
+# monitoring: {host: 127.0.0.1, port: 9108}
