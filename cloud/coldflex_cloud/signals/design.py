@@ -6,16 +6,20 @@ The paper has the first term alone, which leaves the signal's level and size ope
 """
 
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from coldflex_cloud.signals.fleet_model import FleetModel, History
 from coldflex_cloud.signals.flexibility import Tangent
+from coldflex_cloud.signals.identification import identification_signal
 from coldflex_cloud.signals.lookahead import AHEAD
 from coldflex_cloud.signals.settings import SteeringSettings
 from coldflex_shared.arrays import Floats
 
+FIXED_FOR = timedelta(minutes=75)
+"""Gateways keep to the plan that they have announced for this long."""
 MOST_EVALUATIONS = 25
 # Weights, with power as a share of the fleet's range and prices as a share of their mean size.
 _RAMP_WEIGHT = 0.7
@@ -62,16 +66,24 @@ def design_signal(
     return Design(signal, model.respond(whole.start, whole.eur_per_mwh)[0][-len(signal) :])
 
 
+def identifying_signal(
+    day: date, tariff: Floats, before: float, settings: SteeringSettings, seed: int = 0
+) -> Floats:
+    low, high = settings.identify_eur_per_mwh
+    signal = low + (high - low) * identification_signal(day, seed)
+    return within_limits(signal, tariff, before, settings)
+
+
 def within_limits(
-    signal: Floats, tariff: Floats, before: float | None, settings: SteeringSettings
+    signal: Floats, tariff: Floats, before: float, settings: SteeringSettings
 ) -> Floats:
     """In range, and with no step that sets all stores off at once. The range comes first.
 
-    `before` is the signal plus the tariff in the quarter before, if there was one.
+    `before` is the signal plus the tariff in the quarter before, or NaN.
     """
     step, limited = settings.largest_step_eur_per_mwh, []
     for price, extra in zip(signal.tolist(), tariff.tolist(), strict=True):
-        if before is not None:
+        if not np.isnan(before):
             price = min(max(price, before - step - extra), before + step - extra)
         price = min(max(price, settings.lowest_eur_per_mwh), settings.highest_eur_per_mwh)
         limited.append(price)

@@ -13,7 +13,13 @@ from scipy.optimize import brentq, least_squares
 
 from coldflex_cloud.signals.baseline import SLOTS, mean_by_slot, slots_from
 from coldflex_cloud.signals.fleet_model import FleetModel, History
-from coldflex_cloud.signals.flexibility import Alpha, FlexibilityFunction, Tangent, charge_effect, price_effect
+from coldflex_cloud.signals.flexibility import (
+    Alpha,
+    FlexibilityFunction,
+    Tangent,
+    charge_effect,
+    price_effect,
+)
 from coldflex_cloud.signals.lookahead import LookAhead, best_correlated
 from coldflex_shared.arrays import Floats, Ints
 

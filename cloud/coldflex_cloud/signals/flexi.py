@@ -25,7 +25,7 @@ class Shares:
     firm: float
     """kappa 1: of the baseline, bought whatever the price."""
     wide: float
-    """kappa 2: bought in the cheapest two thirds of the hours. The rest takes the cheapest third."""
+    """kappa 2: in the cheapest two thirds of the hours. The rest takes the cheapest third."""
 
 
 PAPER_SHARES = Shares(0.6, 0.3)

@@ -1,13 +1,17 @@
 """Tomorrow as the day-ahead gate sees it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 
+from coldflex_cloud.bidding.battery import Battery
+from coldflex_cloud.bidding.day_ahead import sold_kw
 from coldflex_cloud.bidding.scenarios import recent_scenarios
 from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.markets.products import Award
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.signals.fleet_model import FleetModel, History
 from coldflex_shared.arrays import Floats
@@ -26,12 +30,15 @@ class Room:
     """One that is known to hold it."""
 
     @classmethod
-    def around(cls, safe_kw: Floats, sold_kw: Floats, least_kw: Floats, most_kw: Floats) -> "Room":
-        """`sold_kw` is by direction and quarter; the fleet can draw from least to most."""
-        up_kw, down_kw = sold_kw
+    def holding(
+        cls, awards: Iterable[Award], day: date, battery: Battery, safe_kw: Floats
+    ) -> "Room":
+        up_kw, down_kw = sold_kw(awards, day).repeat(4, axis=1)
+        least_kw = battery.holding_kw - battery.discharge_kw + up_kw
+        most_kw = battery.holding_kw + battery.charge_kw - down_kw
         return cls(
-            np.where(up_kw > 0, np.minimum(least_kw + up_kw, safe_kw), 0.0),
-            np.where(down_kw > 0, np.maximum(most_kw - down_kw, safe_kw), np.inf),
+            np.where(up_kw > 0, np.minimum(least_kw, safe_kw), 0.0),
+            np.where(down_kw > 0, np.maximum(most_kw, safe_kw), np.inf),
             safe_kw,
         )
 

@@ -1,6 +1,6 @@
 """What an operator may choose about steering the fleet by price."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -19,7 +19,10 @@ class SteeringSettings(Settings):
         default=25.0, ge=1, description="Of signal plus tariff, from one quarter to the next."
     )
     spot_weight: float = Field(
-        default=0.1, ge=0.001, le=100, description="Staying near spot, against meeting the purchase."
+        default=0.1,
+        ge=0.001,
+        le=100,
+        description="Of staying near spot in the design.",
     )
     mismatch_eur_per_mwh: float = Field(
         default=20.0, ge=0, description="What an imbalance is taken to cost when choosing orders."
@@ -34,6 +37,14 @@ class SteeringSettings(Settings):
         default=None, description="Broadcast the identification signal up to this day."
     )
     identify_eur_per_mwh: tuple[float, float] = (0.0, 200.0)
+
+    @property
+    def fit_lasts(self) -> timedelta:
+        """If refits fail, the last fit is given up after this long."""
+        return timedelta(days=2 * self.refit_days + 1)
+
+    def identifies(self, day: date) -> bool:
+        return self.identify_until is not None and day <= self.identify_until
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -1,42 +1,97 @@
-"""The 12:00 gate: energy for all of tomorrow."""
+"""The 12:00 gate: energy for all of tomorrow, and what the auction then made of our orders."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.bidding.day_ahead import day_ahead_purchase
 from coldflex_cloud.fleet.outlook import fleet_battery
+from coldflex_cloud.markets.order_book import exchange_lot_kw
 from coldflex_cloud.markets.rules import day_ahead_gate
-from coldflex_cloud.storage.positions import (
-    read_awards,
-    write_positions,
-    write_site_quarters,
-)
+from coldflex_cloud.prices.history import Series
+from coldflex_cloud.signals.fleet_model import MEMORY
+from coldflex_cloud.signals.gate import Gate, Room, past_spot
+from coldflex_cloud.signals.orders import in_lots, orders_csv
+from coldflex_cloud.signals.purchase import flexible_orders
+from coldflex_cloud.storage.positions import read_awards, write_positions, write_site_quarters
+from coldflex_cloud.storage.schema import documents
+from coldflex_cloud.storage.steering import read_day_orders, read_latest_fit, write_day_orders
+from coldflex_cloud.trading.courier import counterparty, queue_file
 from coldflex_cloud.trading.desk import Desk
-from coldflex_cloud.trading.exchange import in_exchange_lots, queue_orders
+from coldflex_cloud.trading.exchange import queue_orders
+from coldflex_cloud.trading.response_history import read_history
+from coldflex_shared.arrays import Floats
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import local_day, quarters_in
 
 
 def buy_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime) -> None:
+    """With flexible orders if the fleet can be steered to them, and otherwise a fixed schedule."""
     config, day = desk.config, local_day(start)
     quarters = quarters_in(day)
     fleet = desk.fleet.read(db, now)
-    site_kw = fleet.outlook_kw("holding", start, quarters)
-    if not site_kw.any():
+    if not fleet.outlook_kw("holding", start, quarters).any():
         raise InputError("no store has reported a plan to buy for")
+    battery, awards = fleet_battery(fleet, start, quarters), read_awards(db, start, quarters)
     purchase = day_ahead_purchase(
         desk.known_prices(now),
         day,
-        fleet_battery(fleet, start, quarters),
-        read_awards(db, start, quarters),
+        battery,
+        awards,
         desk.tariff_eur_per_mwh(start, quarters),
         config.market,
         config.bidding,
     )
-    bought_kw = [in_exchange_lots(desk, power_kw) for power_kw in purchase.power_kw]
-    write_positions(db, start, day_ahead_kw=bought_kw)
+    room = Room.holding(awards, day, battery, purchase.power_kw)
+    gate = _steerable(desk, db, start, room, now)
+    if gate is None:
+        bought_kw = in_lots(purchase.power_kw, exchange_lot_kw(config.market))
+        _book(desk, db, start, bought_kw, now)
+        queue_orders(desk, db, _file(day), start, bought_kw.tolist(), now, day_ahead_gate(day))
+    else:
+        orders = flexible_orders(gate, config.steering)
+        write_day_orders(db, day, orders, gate.model)
+        content = orders_csv(orders, start, config.zone).encode()
+        exchange = counterparty("exchange", config.trading.live)
+        queue_file(db, exchange, _file(day), content, now, day_ahead_gate(day))
+
+
+def clear_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime) -> None:
+    day = local_day(start)
+    if (placed := read_day_orders(db, day)) is None:
+        return
+    spot = desk.known_prices(now).day(Series.SPOT, day)
+    if np.isnan(spot).any():
+        raise InputError(f"the spot prices for {day} have not all arrived")
+    status = db.scalar(sa.select(documents.c.status).where(documents.c.name == _file(day)))
+    # Orders that never reached the exchange bought nothing.
+    _book(desk, db, start, placed[0].cleared_kw(spot) * (status != "expired"), now)
+
+
+def _steerable(
+    desk: Desk, db: sa.Connection, start: datetime, room: Room, now: datetime
+) -> Gate | None:
+    settings, day = desk.config.steering, local_day(start)
+    fit = read_latest_fit(db) if settings.enabled and not settings.identifies(day) else None
+    if fit is None or (model := fit[1].model) is None or now - fit[0] > settings.fit_lasts:
+        return None
+    history = read_history(desk, db, MEMORY, start, now)
+    days = past_spot(desk.known_prices(now), day)
+    if history is None or days is None:
+        return None
+    tariff = desk.tariff_eur_per_mwh(start, quarters_in(day))
+    lot_kw = exchange_lot_kw(desk.config.market)
+    return Gate(model.levelled(history), history, *days, tariff, room, lot_kw)
+
+
+def _book(desk: Desk, db: sa.Connection, start: datetime, bought_kw: Floats, now: datetime) -> None:
+    fleet = desk.fleet.read(db, now)
+    site_kw = fleet.outlook_kw("holding", start, len(bought_kw))
     shares = site_kw / np.maximum(site_kw.sum(axis=0), 1e-9)
+    write_positions(db, start, day_ahead_kw=bought_kw)
     write_site_quarters(db, start, fleet.sites, day_ahead_kw=shares * bought_kw)
-    queue_orders(desk, db, f"day-ahead-{day}.csv", start, bought_kw, now, day_ahead_gate(day))
+
+
+def _file(day: date) -> str:
+    return f"day-ahead-{day}.csv"
