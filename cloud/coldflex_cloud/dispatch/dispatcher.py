@@ -18,8 +18,8 @@ from coldflex_cloud.fleet.state import Fleet, FleetReader
 from coldflex_cloud.markets.products import Order
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.settlement.quarters import ramp
+from coldflex_cloud.storage.intraday import read_due_kw
 from coldflex_cloud.storage.positions import (
-    read_ordered_kw,
     read_site_quarters,
     write_site_quarters,
 )
@@ -50,7 +50,7 @@ class Dispatcher:
 
     def can_deliver(self, db: sa.Connection, order: Order, now: datetime) -> bool:
         first = order.start - _LONGEST_RUN * QUARTER
-        ordered_kw = read_ordered_kw(db, first, _LONGEST_RUN + 1)
+        ordered_kw = read_due_kw(db, first, _LONGEST_RUN + 1)
         ordered_kw[-1] += order.reduction_kw
         if not ordered_kw[-1]:
             return False
@@ -60,7 +60,7 @@ class Dispatcher:
 
     def step(self, db: sa.Connection, now: datetime) -> list[Outgoing]:
         first = floor_to(now) - _LONGEST_RUN * QUARTER
-        ordered_kw = read_ordered_kw(db, first, _LONGEST_RUN + 2)
+        ordered_kw = read_due_kw(db, first, _LONGEST_RUN + 2)
         if not ordered_kw[(now - SLOT - first) // QUARTER :].any():
             self._revised, self._commanded = None, set()
             return []
@@ -130,7 +130,7 @@ class Dispatcher:
                 continue
             headroom_kw = run.headroom_kw[:, index]
             split_kw = split_order(
-                abs(run.ordered_kw[index]) * (gain if index == current else 1.0),
+                abs(run.ordered_kw[index]) * (max(gain, 1.0) if index == current else 1.0),
                 headroom_kw,
                 call_order(headroom_kw, run.baseline_kw[:, index], recent_kwh),
                 called_kw=np.abs(shares_kw[:, index - 1 : index + 1]).sum(axis=1),

@@ -12,7 +12,8 @@ from coldflex_shared.arrays import Bools, Floats
 _RECENT_S = 180.0
 # The share of what uncalled stores are now contributing by chance that is expected to last.
 _PERSISTENCE = 0.6
-GAIN_RANGE = (0.2, 2.5)
+# Below zero, the called stores offset what the others deliver by chance.
+GAIN_RANGE = (-0.5, 3.0)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from coldflex_shared.arrays import Floats
 # A store's own noise does not shrink with its task, and every task costs setpoint writes. So few
 # stores are asked for most of their headroom, rather than all for a little.
 USUAL_LOAD = 0.7
+# A store left to its thermostats strays from its plan, which very few others cannot make up for.
+FEWEST_CALLED = 5
 
 
 def call_order(headroom_kw: Floats, baseline_kw: Floats, recent_kwh: Floats) -> Floats:
@@ -29,7 +31,7 @@ def split_order(total_kw: float, headroom_kw: Floats, rank: Floats, called_kw: F
     queue = np.lexsort((rank, called_kw <= 0))
     queue = queue[headroom_kw[queue] > 0]
     enough = int(np.searchsorted(np.cumsum(headroom_kw[queue]) * USUAL_LOAD, total_kw)) + 1
-    chosen = queue[: max(enough, int((called_kw[queue] > 0).sum()))]
+    chosen = queue[: max(enough, FEWEST_CALLED, int((called_kw[queue] > 0).sum()))]
     shares_kw = np.zeros_like(headroom_kw)
     if len(chosen):
         load = min(total_kw / headroom_kw[chosen].sum(), 1.0)

@@ -10,6 +10,7 @@ from coldflex_cloud.config import TradingSettings
 from coldflex_cloud.fleet.outlook import fleet_battery
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.markets.rules import ENERGY_GATE
+from coldflex_cloud.storage.intraday import is_near_curtailment
 from coldflex_cloud.storage.positions import read_awards, write_positions, write_site_quarters
 from coldflex_cloud.trading.courier import counterparty, queue_bids
 from coldflex_cloud.trading.desk import Desk, is_traded
@@ -34,6 +35,8 @@ def bid_energy(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) 
         )
         for way in DIRECTIONS
     ]
+    if is_near_curtailment(db, quarter, config.market):
+        offerable_kw = [0.0, 0.0]
     offers = energy_bids(
         desk.known_prices(now),
         quarter,

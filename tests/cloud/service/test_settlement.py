@@ -92,7 +92,7 @@ def test_a_day_adds_up_to_the_cent(rig):
     assert booked["day_ahead"] == -960 and "imbalance" not in booked
     assert booked["aggregator_share"] == -1.2 and booked["payout"] == -10.8
     payouts = sorted(day.payout_cents for day in statements(rig).values())
-    assert payouts == [0, 0, 540, 540]
+    assert payouts == [270] * 4
     accounts = Counter()
     for row in rig.rows(schema.ledger):
         accounts.update({row.payee: row.micro_eur, row.payer: -row.micro_eur})
@@ -125,7 +125,7 @@ def test_missing_telemetry_is_flagged_and_no_delivery_until_it_arrives(rig):
 
     trade_a_day(rig, cut_off_after_the_order)
     assert "no telemetry for 56 store-quarters" in statements(rig)["s0"].flags[0]
-    assert totals(rig)["penalty"] == pytest.approx(-1.0)  # 45 kW at least, 25 seen
+    assert totals(rig)["penalty"] == pytest.approx(-0.375)  # 45 kW at least, 37.5 seen
     assert rig.rows(schema.alerts, kind="under-delivery")
 
     store = rig.stores["s0"]
@@ -135,7 +135,7 @@ def test_missing_telemetry_is_flagged_and_no_delivery_until_it_arrives(rig):
     rig.clock.advance(24 * 3600)
     rig.tick()
     assert totals(rig)["penalty"] == 0
-    assert statements(rig)["s0"].payout_cents == 540 and not statements(rig)["s0"].flags
+    assert statements(rig)["s0"].payout_cents == 270 and not statements(rig)["s0"].flags
 
 
 def test_a_chain_is_paid_as_one_member(rig):
@@ -146,7 +146,7 @@ def test_a_chain_is_paid_as_one_member(rig):
             )
 
     payouts = statements(trade_a_day(rig, form_a_chain))
-    assert {name: day.payout_cents for name, day in payouts.items()} == {"Kæde": 1080, "s3": 0}
+    assert {name: day.payout_cents for name, day in payouts.items()} == {"Kæde": 810, "s3": 270}
 
 
 def test_a_missing_price_is_never_taken_as_zero(rig):
