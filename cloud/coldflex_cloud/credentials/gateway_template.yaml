@@ -5,6 +5,7 @@ version: 1
 site: "$site"
 mode: $mode # observe writes nothing; control writes setpoints
 state_dir: state # /var/lib/coldflex under the systemd unit
+# monitoring: {port: 9108} # /healthz and /metrics on loopback; the image's health check needs it
 
 broker:
   host: "$host"

@@ -137,11 +137,14 @@ def _note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) -
                 if command_id.startswith("dispatch"):
                     refusing.add(arrival.site)
             case Plan(made_at=made_at) as plan if made_at <= now + CLOCK_TOLERANCE:
-                row = {"site": arrival.site, "made_at": made_at, "message": plan.model_dump_json()}
-                new_plans[arrival.site] = row
+                new_plans[arrival.site] = plan
     for state in set(online.values()):
         names = [site for site, is_online in online.items() if is_online == state]
         db.execute(sa.update(sites).where(sites.c.site.in_(names)).values(online=state))
     if refusing:
         db.execute(sa.update(sites).where(sites.c.site.in_(refusing)).values(refused_at=now))
-    upsert(db, plans, list(new_plans.values()), newer="made_at")
+    rows = [
+        {"site": site, "made_at": plan.made_at, "message": plan.model_dump_json()}
+        for site, plan in new_plans.items()
+    ]
+    upsert(db, plans, rows, newer="made_at")

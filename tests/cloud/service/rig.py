@@ -11,9 +11,10 @@ from coldflex_cloud.markets.folders import Mailbox
 from coldflex_cloud.markets.simulated_tso import SimulatedTso
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.service import Service
+from coldflex_cloud.storage.schema import jobs
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.messages import ColdStore, Dispatch, Headroom, Plan, Telemetry
-from coldflex_shared.timegrid import DAY, QUARTER, at_local, day_start, floor_to
+from coldflex_shared.timegrid import DAY, HOUR, QUARTER, at_local, day_start, floor_to
 from coldflex_sim.memory_link import MemoryLink
 
 D = date(2026, 2, 10)
@@ -155,6 +156,8 @@ class Rig:
 
     def run_until(self, end, minutes=5, service=True):
         step = timedelta(minutes=minutes)
+        if not service and end - self.clock.now() > 3 * HOUR:
+            self.forget_quarter_jobs_before(end - HOUR)
         while (now := self.clock.now()) < end:
             if service:
                 self.tick()
@@ -164,6 +167,12 @@ class Rig:
                 store.energy_kwh += store.power_kw(now) * minutes / 60
             self.drawn_kw[now] = sum(store.power_kw(now) for store in self.stores.values())
             self.clock.advance(step.total_seconds())
+
+    def forget_quarter_jobs_before(self, moment):
+        """Writing off a night's missed gates would be most of each test's time."""
+        mark = {"kind": "first start of quarter jobs", "subject": moment, "due": moment}
+        with self.engine.begin() as db:
+            db.execute(sa.insert(jobs), mark | {"status": "done"})
 
     def skip_to(self, moment):
         """One step here, then the service sleeps while the stores go on reporting."""
