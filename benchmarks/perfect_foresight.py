@@ -20,6 +20,7 @@ from coldflex_sim.plant.disturbances import disturbances_between
 from coldflex_sim.plant.heat import Temperatures, exchange_heat
 from coldflex_sim.plant.store import Plant
 
+FAR_C = 60.0
 TRUST_REGIONS = (1.0, 0.3, 0.2, 0.13, 0.09, 0.06, 0.04, 0.025, 0.015)
 """As shares of a case's cooling capacity."""
 
@@ -52,8 +53,8 @@ def optimum(design: StoreDesign, start: datetime, price: np.ndarray, *, in_band=
 
         inset_k = in_band * cases.differential_k[case] / 2
         air_range_c = (
-            np.where(judged[:, case], cases.air_min_c[case] + inset_k, -np.inf),
-            np.where(judged[:, case], cases.air_max_c[case] - inset_k, np.inf),
+            np.where(judged[:, case], cases.air_min_c[case] + inset_k, -FAR_C),
+            np.where(judged[:, case], cases.air_max_c[case] - inset_k, FAR_C),
         )
         limits = (cases.cooling_kw[case], cases.food_max_c[case], air_range_c)
         case_kw, food_c = _cheapest(maps[..., case], *limits, price, kw_per_kw)
@@ -84,7 +85,7 @@ def _quarter_maps(design, minutes, by_quarter):
 
 def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
     builder = Builder(len(price), 0)
-    ends = [builder.columns(1, 0.0, -np.inf, top) for top in (np.inf, food_max_c, np.inf)]
+    ends = [builder.columns(1, 0.0, -FAR_C, top) for top in (FAR_C, food_max_c, FAR_C)]
     mean_air = builder.columns(1, 0.0, *air_range_c)
     cooling = builder.columns(1, 0.0, 0.0, capacity_kw)
     causes = [*(np.roll(end, 1, axis=1) for end in ends), cooling]
@@ -97,6 +98,7 @@ def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
     cooling, mean_air = cooling[0].astype(np.int32), mean_air[0].astype(np.int32)
     cooling_kw, air_c = np.full(count, 0.4 * capacity_kw), np.full(count, food_max_c)
     best = (np.inf, None, None)
+    highs.setOptionValue("presolve", "off")
     for region in TRUST_REGIONS:
         per_kelvin = kw_per_kw(air_c + 0.5) - kw_per_kw(air_c - 0.5)
         highs.changeColsCost(count, cooling, price * kw_per_kw(air_c))

@@ -9,7 +9,7 @@ from coldflex_edge.control.sparse import Builder, Programme
 from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import QUARTER_H
 
-MOVE_COST = 0.25
+MOVE_COST = 0.15
 """Moving the air by a kelvin costs this share of the energy that the air then stores."""
 GAP_PIECES_K = ((-np.inf, 0.0, -4.0), (-1.0, 1.0, 0.0), (0.0, 2.5, 4.5), (0.0, np.inf, 10.0))
 """The square of the gap from food to air in straight pieces: least, most and slope."""
@@ -25,8 +25,7 @@ class Variables:
 
     duty: Ints
     air: tuple[Ints, ...]
-    food: Ints
-    gap: tuple[Ints, ...]
+    food: tuple[Ints, ...]
 
 
 def build_mpc(problem: Problem) -> tuple[Programme, Variables]:
@@ -34,7 +33,6 @@ def build_mpc(problem: Problem) -> tuple[Programme, Variables]:
     variables = declare_variables(builder, problem)
     balance_the_air(builder, problem.cases, variables)
     cool_the_food_across_the_gap(builder, problem, variables)
-    bound_the_quick_food(builder, problem, variables)
     charge_for_moving_the_air(builder, problem.cases, variables)
     keep_within_the_rack(builder, problem, variables)
     return builder.programme(), variables
@@ -49,6 +47,7 @@ def declare_variables(builder: Builder, problem: Problem) -> Variables:
     food_cost = np.zeros_like(air_cost)
     food_cost[:, -1:] = problem.left_over_price * cases.food_kwh_per_k
     air_penalty = AIR_PENALTY * highest * cases.food_kwh_per_k
+    food_penalty = FOOD_PENALTY * highest * cases.food_kwh_per_k
     air_max_c = np.where(cases.regulated, cases.air_max_c, np.inf)
     return Variables(
         duty=builder.columns(count, kwh_price * cases.cooling_kw, 0.0, cases.most_duty),
@@ -57,10 +56,9 @@ def declare_variables(builder: Builder, problem: Problem) -> Variables:
             builder.columns(count, air_cost + air_penalty, 0.0, np.inf),
             builder.columns(count, air_cost - air_penalty, -np.inf, 0.0),
         ),
-        food=builder.columns(count, food_cost, -np.inf, np.inf),
-        gap=tuple(
-            builder.columns(count, slope_k * gap_cost(problem), least_k, most_k)
-            for least_k, most_k, slope_k in GAP_PIECES_K
+        food=(
+            builder.columns(count, food_cost, -np.inf, cases.food_max_c),
+            builder.columns(count, food_cost + food_penalty, 0.0, np.inf),
         ),
     )
 
@@ -74,7 +72,8 @@ def balance_the_air(builder: Builder, cases: CaseData, variables: Variables) -> 
     for air in variables.air:
         builder.add(rows, air, 1.0)
         builder.add(rows[:, 1:], air[:, :-1], -cases.air_kept)
-    builder.add(rows[:, 1:], variables.food[:, :-1], -cases.air_from_food)
+    for food in variables.food:
+        builder.add(rows[:, 1:], food[:, :-1], -cases.air_from_food)
 
 
 def cool_the_food_across_the_gap(builder: Builder, problem: Problem, variables: Variables) -> None:
@@ -92,30 +91,14 @@ def cool_the_food_across_the_gap(builder: Builder, problem: Problem, variables: 
     for air in variables.air:
         builder.add(gap_rows, air, 1 - cases.start_weight)
         builder.add(gap_rows[:, 1:], air[:, :-1], cases.start_weight)
-    builder.add(gap_rows[:, 1:], variables.food[:, :-1], -1.0)
-    builder.add(food_rows, variables.food, 1.0)
-    builder.add(food_rows[:, 1:], variables.food[:, :-1], -1.0)
-    for piece in variables.gap:
+    for food in variables.food:
+        builder.add(gap_rows[:, 1:], food[:, :-1], -1.0)
+        builder.add(food_rows, food, 1.0)
+        builder.add(food_rows[:, 1:], food[:, :-1], -1.0)
+    for least_k, most_k, slope_k in GAP_PIECES_K:
+        piece = builder.columns(count, slope_k * gap_cost(problem), least_k, most_k)
         builder.add(gap_rows, piece, 1.0)
         builder.add(food_rows, piece, cases.food_gain)
-
-
-def bound_the_quick_food(builder: Builder, problem: Problem, variables: Variables) -> None:
-    """quick' = quick + quick_gain (mean air - quick) <= food_max + excess"""
-    cases, count = problem.cases, len(problem.cases.air_c)
-    gain, known_c = cases.quick_gain, np.zeros_like(cases.food_max_c)
-    known_c[:, :1] = (1 - gain) * cases.quick_food_c + gain * cases.start_weight * cases.air_c
-    rows = builder.rows(count, known_c, known_c)
-    penalty = FOOD_PENALTY * highest_price(problem) * cases.food_kwh_per_k
-    for quick in (
-        builder.columns(count, 0.0, -np.inf, cases.food_max_c),
-        builder.columns(count, penalty, 0.0, np.inf),
-    ):
-        builder.add(rows, quick, 1.0)
-        builder.add(rows[:, 1:], quick[:, :-1], gain - 1)
-    for air in variables.air:
-        builder.add(rows, air, -gain * (1 - cases.start_weight))
-        builder.add(rows[:, 1:], air[:, :-1], -gain * cases.start_weight)
 
 
 def charge_for_moving_the_air(builder: Builder, cases: CaseData, variables: Variables) -> None:

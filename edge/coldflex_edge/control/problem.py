@@ -24,12 +24,11 @@ class CaseData:
 
     air' = air_kept air + air_from_food food + air_drive - air_per_duty duty
     mean air = start_weight air + (1 - start_weight) air'
-    food' = food + food_gain (mean air - food), and likewise the quick food, which is bounded
+    food' = food + food_gain (mean air - food)
     """
 
     air_c: Floats
     food_c: Floats
-    quick_food_c: Floats
     level_c: Floats
     """The mean air that the setpoint in force asks for."""
     air_kept: Floats
@@ -37,7 +36,6 @@ class CaseData:
     air_per_duty: Floats
     start_weight: Floats
     food_gain: Floats
-    quick_gain: Floats
     cooling_kw: Floats
     cold_air_kw_per_k: Floats
     """What the poorer COP of colder air adds to the holding power."""
@@ -98,6 +96,7 @@ def case_data(
     drive = np.array([case.outlook.drive_k_per_h[ahead] for case in cases])
     defrost = np.array([case.outlook.defrost for case in cases])
     warmest_c = np.array([case.envelope.warmest_food_c[ahead] for case in cases])
+    quick_ahead_k = columns.pop("quick_ahead_k") * (1 - columns["food_gain"]) ** np.arange(HORIZON)
     air_min_c = columns.pop("low_c") + room.colder_air_k[:, ahead]
     air_max_c = columns.pop("high_c") - room.warmer_air_k[:, ahead]
     return CaseData(
@@ -106,7 +105,7 @@ def case_data(
         regulated=_regulated(defrost)[:, ahead].astype(float),
         air_min_c=np.minimum(air_min_c, air_max_c),
         air_max_c=air_max_c,
-        food_max_c=warmest_c - room.warmer_food_k[:, ahead],
+        food_max_c=warmest_c - quick_ahead_k - room.warmer_food_k[:, ahead],
         **columns,
     )
 
@@ -140,6 +139,5 @@ def _constants(case: Flexible, start: State, setpoint_c: float) -> dict[str, flo
         "food_kwh_per_k": kwh_per_k * model.food_to_air_capacity,
         "low_c": envelope.low_c + outlook.air_above_setpoint_k,
         "high_c": envelope.high_c + outlook.air_above_setpoint_k,
-        "quick_food_c": start.quick_food_c,
-        "quick_gain": min(QUARTER_H / outlook.quick_tau_h, 1.0),
+        "quick_ahead_k": max(start.quick_food_c - start.food_c, 0.0),
     }

@@ -8,7 +8,7 @@ import numpy as np
 from coldflex_edge.control.flexibility import Flexible
 from coldflex_shared.arrays import Floats
 
-TOLERANCES_K = (0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 100.0)
+TOLERANCES_K = (0.4, 0.7, 1.0, 1.4, 2.0, 3.0, 100.0)
 PAST_SATURATION_K = 0.3
 NEAR_HOLD_K = (-0.2, 0.4)
 """A level this near the holding setpoint becomes it, which needs no correcting later."""

@@ -21,7 +21,7 @@ class Caution:
         )
 
     def back_off_k(self, food_sigma_k: float) -> float:
-        """Half a standard deviation of the filter's food; for unknown food, a whole one and more."""
+        """Half a standard deviation of the estimate; for unknown food, a whole one and more."""
         doubt = (self.quickness - LEAST_QUICKNESS) / (MOST_QUICKNESS - LEAST_QUICKNESS)
         return (1 + doubt) / 2 * food_sigma_k + doubt * UNKNOWN_MARGIN_K
 
