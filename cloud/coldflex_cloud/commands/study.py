@@ -1,10 +1,11 @@
 """coldflex-cloud study: a paper's experiment, with its findings beside ours."""
 
 import json
+from dataclasses import replace
 from datetime import date
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 # Each module has `run(setup: Setup) -> Study`, and is imported only when asked for.
 STUDIES = {
     "synergy": "coldflex_cloud.studies.synergy",
+    "flexibility-function": "coldflex_cloud.studies.flexibility_function",
+    "intraday": "coldflex_cloud.studies.intraday",
+    "chance-constrained": "coldflex_cloud.studies.chance_constrained",
 }
 _SYNTHETIC_START = date(2026, 1, 1)
 _SYNTHETIC_LENGTH = 180 * DAY
@@ -39,6 +43,18 @@ def study(
     out: Annotated[
         Path | None, typer.Option(help="Where the report goes; by default out/study-NAME.")
     ] = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(min=1, help="intraday: weeks. chance-constrained: days of delta prices."),
+    ] = None,
+    order_book: Annotated[Path | None, typer.Option(help="intraday: your order book.")] = None,
+    profiles: Annotated[Path | None, typer.Option(help="chance-constrained: your loads.")] = None,
+    categories: Annotated[
+        Path | None, typer.Option(help="chance-constrained: in place of the paper's 29.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="chance-constrained: your service's file, for its fleet.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a paper's experiment and plot it. Without --prices, the prices are synthetic."""
@@ -46,8 +62,19 @@ def study(
 
     if name not in STUDIES:
         raise InputError(f"'{name}' is not a study; choose from {', '.join(STUDIES)}")
-    setup = _setup(prices, zone, first, last, seed)
-    result = import_module(STUDIES[name]).run(setup)
+    module = import_module(STUDIES[name])
+    options: dict[str, Any] = {
+        "samples": samples,
+        "order_book": order_book,
+        "profiles": profiles,
+        "categories": categories,
+        "config": config,
+    }
+    for option, value in options.items():
+        if value is not None and option not in getattr(module, "OPTIONS", ()):
+            raise InputError(f"--{option.replace('_', '-')}: the study '{name}' has no use for it")
+    setup = replace(_setup(prices, zone, first, last, seed), **options)
+    result = module.run(setup)
     summary = json.dumps(study_summary(name, result, setup), indent=2, allow_nan=False)
     folder = out or Path("out") / f"study-{name}"
     folder.mkdir(parents=True, exist_ok=True)

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coldflex_cloud.willingness.fleet import CONFIDENCE
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import local_hour, quarters_from
 
-CONFIDENCE = 0.9
 FORECAST_DAYS = 7
 ERROR_DAYS = 28
-# With fewer errors than this a percentile is a guess, and a cautious share stands in for it.
+# With fewer errors than this a percentile is a guess.
 FEWEST_ERRORS = 96
-UNPROVEN_SHARE = 0.5
+# A day's errors hang together, so it takes several days to show how bad one can be.
+PROVEN_ERRORS = 7 * 96
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,43 @@ def forecast_headroom_kw(record: Record, start: datetime, outlook_kw: Floats) ->
     return forecast_kw
 
 
+def firm_kw(record: Record, forecast_kw: Floats, modelled_share: float) -> Floats:
+    """By the fleet's own errors once they cover a week, and until then by the model.
+
+    The hours in which a new fleet has much headroom move with prices that are not yet known, so
+    none is counted above the day's mean. A short record can lower the share but never raise it.
+    """
+    ratios = _ratios(record)
+    if len(ratios) >= PROVEN_ERRORS:
+        return forecast_kw * firm_share(record)
+    modelled_kw = modelled_share * np.minimum(forecast_kw, forecast_kw.mean())
+    if len(ratios) < FEWEST_ERRORS:
+        return np.asarray(modelled_kw)
+    return np.asarray(np.minimum(modelled_kw, forecast_kw * firm_share(record)))
+
+
 def firm_share(record: Record) -> float:
     """The share of its forecast that the fleet has held in at least 90 % of quarters.
 
     The order statistic is the one for which a further error of the same kind falls below it with
     a probability of at most 10 %.
     """
-    usable = (record.forecast_kw > 0) & ~np.isnan(record.actual_kw)
-    ratios = np.sort(record.actual_kw[usable] / record.forecast_kw[usable])
-    if len(ratios) < FEWEST_ERRORS:
-        return UNPROVEN_SHARE
+    ratios = _ratios(record)
     rank = math.floor((1 - CONFIDENCE) * (len(ratios) + 1) + 1e-9)
-    return min(float(ratios[rank - 1]), 1.0)
+    return min(float(ratios[rank - 1]), 1.0) if rank else 0.0
+
+
+def swing(record: Record, outlook_kw: Floats) -> float:
+    """Standard deviation over mean of the fleet's headroom, as recorded or else as planned."""
+    seen_kw = record.actual_kw[~np.isnan(record.actual_kw)]
+    if len(seen_kw) < FEWEST_ERRORS:
+        seen_kw = np.append(seen_kw, outlook_kw)
+    return float(seen_kw.std() / seen_kw.mean()) if seen_kw.any() else 0.0
+
+
+def _ratios(record: Record) -> Floats:
+    usable = (record.forecast_kw > 0) & ~np.isnan(record.actual_kw)
+    return np.sort(record.actual_kw[usable] / record.forecast_kw[usable])
 
 
 class Held(NamedTuple):

@@ -1,13 +1,14 @@
 """Other parties' orders on the continuous intraday market."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal, Protocol
 
-from coldflex_cloud.markets.rules import INTRADAY_GATE
+from coldflex_cloud.markets.rules import INTRADAY_GATE, MarketRules
 
+MAX_EUR_PER_MWH = 9_999
 Side = Literal["buy", "sell"]
 
 
@@ -23,6 +24,10 @@ class BookOrder:
     volume_kw: float
     partial: bool = False
     """Whether it may be accepted in part."""
+
+    @property
+    def key(self) -> tuple[datetime, str]:
+        return self.delivery, self.id
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,24 @@ class RecordedBook:
         if until is None and self._stale_after is not None:
             until = listing.posted + self._stale_after
         return listing.posted <= now and (until is None or now < until)
+
+
+def exchange_lot_kw(rules: MarketRules) -> float:
+    """The exchange trades in tenths of the TSO's lot: 0.1 MW against 1 MW."""
+    return rules.lot_kw / 10
+
+
+def still_open(
+    orders: list[BookOrder], taken_kw: Mapping[tuple[datetime, str], float]
+) -> list[BookOrder]:
+    """What is left of `orders` after the volumes that we have accepted."""
+    left = (
+        replace(order, volume_kw=round(order.volume_kw - taken_kw[order.key], 6))
+        if order.key in taken_kw
+        else order
+        for order in orders
+    )
+    return [order for order in left if order.volume_kw > 0]
 
 
 def still_on_sale(

@@ -1,12 +1,13 @@
 """Intraday trades, and the curtailment that backs those sold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
 import numpy as np
 import sqlalchemy as sa
 
+from coldflex_cloud.intraday.products import reach
 from coldflex_cloud.markets.order_book import Fill
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.settlement.quarters import MWH_PER_KW
@@ -54,10 +55,11 @@ def book_trades(db: sa.Connection, document: str, fills: Sequence[tuple[Fill, So
     _total_positions(db, {fill.order.delivery for fill, _ in fills})
 
 
-def book_curtailment(db: sa.Connection, document: str, kw: Mapping[datetime, float]) -> None:
-    for quarter, curtailed_kw in kw.items():
-        row = {"quarter": quarter, "document": document, "curtailed_kw": curtailed_kw}
-        db.execute(sa.insert(curtailments), row)
+def book_curtailment(db: sa.Connection, document: str, start: datetime, kw: Floats) -> None:
+    for index, curtailed_kw in enumerate(kw.round(6).tolist()):
+        if curtailed_kw > 0:
+            row = {"quarter": start + index * QUARTER, "curtailed_kw": curtailed_kw}
+            db.execute(sa.insert(curtailments), row | {"document": document})
 
 
 def unbook_unsent(db: sa.Connection) -> None:
@@ -92,8 +94,8 @@ def read_due_kw(db: sa.Connection, start: datetime, quarters: int) -> Floats:
 
 def is_near_curtailment(db: sa.Connection, quarter: datetime, rules: MarketRules) -> bool:
     """Whether an activation from `quarter` could take the cold or the rest that one relies on."""
-    reach = rules.max_duration_minutes // 15 + rules.resting_minutes // 15
-    return bool(read_curtailed_kw(db, quarter - reach * QUARTER, 2 * reach + 1).any())
+    near = reach(rules)
+    return bool(read_curtailed_kw(db, quarter - near * QUARTER, 2 * near + 1).any())
 
 
 def _total_positions(db: sa.Connection, quarters: set[datetime]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 from coldflex_cloud.prices.history import PriceHistory
@@ -15,6 +16,12 @@ class Setup:
     first: date
     last: date
     seed: int = 0
+    # A study is given only those of the rest that it names in its OPTIONS.
+    samples: int | None = None
+    order_book: Path | None = None
+    profiles: Path | None = None
+    categories: Path | None = None
+    config: Path | None = None
 
 
 @dataclass(frozen=True)

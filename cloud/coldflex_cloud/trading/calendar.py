@@ -7,14 +7,18 @@ from functools import partial
 from coldflex_cloud.markets.rules import ENERGY_GATE, INTRADAY_GATE, capacity_gate, day_ahead_gate
 from coldflex_cloud.trading.books import close_day, meter_quarter, revise_days
 from coldflex_cloud.trading.capacity import bid_capacity, record_headroom
-from coldflex_cloud.trading.day_ahead import buy_day_ahead
+from coldflex_cloud.trading.day_ahead import buy_day_ahead, clear_day_ahead
 from coldflex_cloud.trading.desk import DAY_AHEAD_JOB, Desk
 from coldflex_cloud.trading.energy import bid_energy
-from coldflex_cloud.trading.intraday import buy_rebound
+from coldflex_cloud.trading.intraday import IntradayTrader
 from coldflex_cloud.trading.schedule import JobKind
+from coldflex_cloud.trading.steering import design_prices, refit_flexibility
 from coldflex_shared.timegrid import DAY, HOUR, MINUTE, at_local, local_day
 
 SETTLED_AT = time(1, 0)
+REFIT_AT = time(4, 0)
+# Spot is published at 13:00, and the price feed needs some minutes to fetch it.
+CLEARED_AT = time(13, 20)
 When = Callable[[datetime], datetime]
 
 
@@ -25,19 +29,28 @@ def quarter_jobs(desk: Desk) -> list[JobKind]:
         deadline = None if gate is None else _offset(gate)
         return JobKind(name, "quarter", partial(run, desk), _offset(due), deadline)
 
-    kinds = [
+    intraday = JobKind(
+        "intraday trade",
+        "quarter",
+        IntradayTrader(desk).trade,
+        _offset(-INTRADAY_GATE - 5 * MINUTE),
+        _offset(-INTRADAY_GATE),
+    )
+    return [
+        intraday,
         job("energy bid", bid_energy, -ENERGY_GATE - 5 * MINUTE, -ENERGY_GATE),
         job("headroom record", record_headroom, -10 * MINUTE, -5 * MINUTE),
         job("metering", meter_quarter, 20 * MINUTE, None),
     ]
-    if not desk.config.market.recover_through_imbalance:
-        kinds.append(job("rebound trade", buy_rebound, -INTRADAY_GATE - 5 * MINUTE, -INTRADAY_GATE))
-    return kinds
 
 
 def day_jobs(desk: Desk) -> list[JobKind]:
     def gate(name: str, run: Callable[..., None], closes: Callable[[date], datetime]) -> JobKind:
         return JobKind(name, "day", partial(run, desk), _daily(closes, -20), _daily(closes, 0))
+
+    def eve(name: str, run: Callable[..., None], at: time, retry: timedelta) -> JobKind:
+        due = _daily(lambda day: at_local(day - DAY, at), 0)
+        return JobKind(name, "day", partial(run, desk), due, None, retry)
 
     def next_night(day: date) -> datetime:
         return at_local(day + DAY, SETTLED_AT)
@@ -45,6 +58,9 @@ def day_jobs(desk: Desk) -> list[JobKind]:
     return [
         gate("capacity bid", bid_capacity, capacity_gate),
         gate(DAY_AHEAD_JOB, buy_day_ahead, day_ahead_gate),
+        eve("flexibility fit", refit_flexibility, REFIT_AT, HOUR),
+        eve("day-ahead clearing", clear_day_ahead, CLEARED_AT, MINUTE),
+        eve("price design", design_prices, CLEARED_AT, MINUTE),
         JobKind("revision", "day", partial(revise_days, desk), _daily(next_night, 0), None, HOUR),
         JobKind("settlement", "day", partial(close_day, desk), _daily(next_night, 0), None, HOUR),
     ]

@@ -5,17 +5,17 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from coldflex_cloud.spreadsheet import csv_text
+from coldflex_cloud.markets.order_book import Fill, exchange_lot_kw
+from coldflex_cloud.spreadsheet import Cell, csv_text
 from coldflex_cloud.trading.courier import counterparty, queue_file
 from coldflex_cloud.trading.desk import Desk
 from coldflex_shared.timegrid import quarters_from
 
-# The exchange trades in tenths of the TSO's lot: 0.1 MW against 1 MW.
-EXCHANGE_LOT = 0.1
+_COLUMNS = ("time_utc", "minutes", "zone", "buy_mw")
 
 
 def in_exchange_lots(desk: Desk, power_kw: float) -> float:
-    lot_kw = desk.config.market.lot_kw * EXCHANGE_LOT
+    lot_kw = exchange_lot_kw(desk.config.market)
     return round(round(power_kw / lot_kw) * lot_kw, 6)
 
 
@@ -28,9 +28,37 @@ def queue_orders(
     now: datetime,
     gate: datetime,
 ) -> None:
+    quarters = quarters_from(start, len(buy_kw))
+    rows = [_row(desk, *order) for order in zip(quarters, buy_kw, strict=True)]
+    _queue(desk, db, name, [_COLUMNS, *rows], now, gate)
+
+
+def queue_acceptances(
+    desk: Desk, db: sa.Connection, name: str, fills: Sequence[Fill], now: datetime, gate: datetime
+) -> None:
+    """A row that names no order of the book has no limit: it is to be traded at any price."""
     rows = [
-        (f"{quarter:%Y-%m-%dT%H:%M:%SZ}", 15, desk.config.zone, round(power_kw / 1000, 9))
-        for quarter, power_kw in zip(quarters_from(start, len(buy_kw)), buy_kw, strict=True)
+        (
+            *_row(desk, fill.order.delivery, fill.bought_kw),
+            fill.order.id,
+            fill.order.price_eur_per_mwh if fill.order.id else None,
+        )
+        for fill in fills
     ]
-    content = csv_text([("time_utc", "minutes", "zone", "buy_mw"), *rows]).encode()
-    queue_file(db, counterparty("exchange", desk.config.trading.live), name, content, now, gate)
+    _queue(desk, db, name, [(*_COLUMNS, "order_id", "limit_eur_per_mwh"), *rows], now, gate)
+
+
+def _row(desk: Desk, quarter: datetime, buy_kw: float) -> tuple[Cell, ...]:
+    return f"{quarter:%Y-%m-%dT%H:%M:%SZ}", 15, desk.config.zone, round(buy_kw / 1000, 9)
+
+
+def _queue(
+    desk: Desk,
+    db: sa.Connection,
+    name: str,
+    rows: Sequence[Sequence[Cell]],
+    now: datetime,
+    gate: datetime,
+) -> None:
+    exchange = counterparty("exchange", desk.config.trading.live)
+    queue_file(db, exchange, name, csv_text(rows).encode(), now, gate)

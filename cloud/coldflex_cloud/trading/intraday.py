@@ -1,4 +1,4 @@
-"""The gate 60 minutes ahead: intraday energy."""
+"""The gate 60 minutes ahead: close the gap between position and forecast, and cover rebound."""
 
 from datetime import datetime
 
@@ -6,27 +6,120 @@ import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.dispatch.rebound import STAGGER, recovery_delay
+from coldflex_cloud.fleet.state import Fleet
+from coldflex_cloud.intraday.rebound import even_rebound_kw, unplanned_rebound_kw
+from coldflex_cloud.intraday.refrigeration import Gate
+from coldflex_cloud.markets.order_book import BookOrder, Fill, exchange_lot_kw
 from coldflex_cloud.markets.rules import INTRADAY_GATE
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.settlement.quarters import MWH_PER_KW, worth_eur
-from coldflex_cloud.storage.positions import (
-    read_ordered_kw,
-    write_positions,
-)
-from coldflex_cloud.trading.desk import Desk
-from coldflex_cloud.trading.exchange import in_exchange_lots, queue_orders
-from coldflex_shared.timegrid import QUARTER
+from coldflex_cloud.storage import intraday as stored
+from coldflex_cloud.storage.alerts import raise_alert
+from coldflex_cloud.storage.positions import read_positions
+from coldflex_cloud.trading.curtailment import CurtailmentReader
+from coldflex_cloud.trading.desk import Desk, is_traded
+from coldflex_cloud.trading.exchange import in_exchange_lots, queue_acceptances
+from coldflex_cloud.trading.order_source import OrderSource
+from coldflex_shared.arrays import Floats
+from coldflex_shared.errors import InputError
+from coldflex_shared.timegrid import QUARTER, QUARTER_H, local_day
+
+# Longer than any activation with the wait and the stagger that follow it.
+_PAST_QUARTERS = 32
 
 
-def buy_rebound(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) -> None:
-    """An activation's energy comes back evenly while the dispatcher releases the stores."""
-    rules = desk.config.market
-    spread_over = STAGGER // QUARTER
-    first = quarter - recovery_delay(rules) - STAGGER
-    power_kw = in_exchange_lots(desk, read_ordered_kw(db, first, spread_over).sum() / spread_over)
-    if power_kw:
-        at_spot = worth_eur(desk.known_prices(now), Series.SPOT, quarter, np.array([power_kw]))
-        spread_eur = abs(power_kw) * MWH_PER_KW * rules.intraday_spread_eur_per_mwh
-        write_positions(db, quarter, intraday_kw=[power_kw], intraday_cost_eur=at_spot + spread_eur)
+class IntradayTrader:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._source = OrderSource(desk)
+        self._curtailment = CurtailmentReader(desk)
+
+    def trade(self, db: sa.Connection, quarter: datetime, now: datetime) -> None:
+        if not is_traded(db, quarter):
+            return
+        desk, config = self._desk, self._desk.config
+        stored.unbook_unsent(db)
+        rebound_kw = self._rebound_kw(db, quarter)
+        must_close = self._is_recovering(rebound_kw) and not config.market.recover_through_imbalance
+        known, sells = desk.known_prices(now), config.intraday.sell_curtailment
+        gate = Gate.at(known, now, quarter, config.market, config.intraday, must_close=must_close)
+        if must_close and not gate.quarters:
+            raise InputError("there is no spot price to buy the rebound by")
+        orders, source = self._source.open_orders(db, now, quarter, gate.quarters)
+        if not (must_close or any(sells or gate.beats_imbalance(order) for order in orders)):
+            return
+
+        gap_kw = self._gap_kw(db, gate, rebound_kw, now)
+        curtailable = self._curtailment.read(db, gate, now) if sells else None
+        accepted = gate.trade(gap_kw, orders, exchange_lot_kw(config.market), curtailable)
+        fills: list[tuple[Fill, stored.Source]] = [(fill, source) for fill in accepted.fills]
+        if must_close:
+            bought_kw = sum(f.bought_kw for f in accepted.fills if f.order.delivery == quarter)
+            left_kw = in_exchange_lots(desk, gap_kw[0] - bought_kw - accepted.curtailed_kw[0])
+            if abs(left_kw) > exchange_lot_kw(config.market) * bool(bought_kw):
+                fills.append((self._order_at_any_price(db, quarter, left_kw, now), "estimate"))
+        if fills:
+            self._book(db, quarter, fills, accepted.curtailed_kw, now)
+
+    def _rebound_kw(self, db: sa.Connection, quarter: datetime) -> Floats:
+        """From `_PAST_QUARTERS` before `quarter` to as many after it."""
+        shed_kw = stored.read_due_kw(db, quarter - _PAST_QUARTERS * QUARTER, 2 * _PAST_QUARTERS)
+        delay = recovery_delay(self._desk.config.market)
+        return even_rebound_kw(shed_kw, delay // QUARTER, STAGGER // QUARTER)
+
+    def _is_recovering(self, rebound_kw: Floats) -> bool:
+        """Stores may put their recovery off for some hours after they are released."""
+        lasts = round(self._desk.config.bidding.recovery_hours / QUARTER_H)
+        return bool(rebound_kw[max(_PAST_QUARTERS - lasts, 0) : _PAST_QUARTERS + 1].any())
+
+    def _gap_kw(self, db: sa.Connection, gate: Gate, rebound_kw: Floats, now: datetime) -> Floats:
+        """Forecast less position. There is none without a current plan and a day-ahead result."""
+        first = gate.start - _PAST_QUARTERS * QUARTER
+        position = read_positions(db, first, _PAST_QUARTERS + gate.quarters)
+        # What was sold against curtailment is no part of the stores' plans.
+        traded_kw = np.nan_to_num(position["intraday_kw"])
+        traded_kw += stored.read_curtailed_kw(db, first, len(traded_kw))
+        day_ahead_kw = position["day_ahead_kw"][_PAST_QUARTERS:]
+        forecast_kw = _forecast_kw(self._desk.fleet.read(db, now), gate)
+        gap_kw = np.nan_to_num(forecast_kw - day_ahead_kw - traded_kw[_PAST_QUARTERS:])
+        excess_kw = traded_kw + np.append(np.zeros(_PAST_QUARTERS), gap_kw)
+        gap_kw[0] += unplanned_rebound_kw(rebound_kw, excess_kw, _PAST_QUARTERS)
+        return np.asarray(gap_kw)
+
+    def _order_at_any_price(
+        self, db: sa.Connection, quarter: datetime, buy_kw: float, now: datetime
+    ) -> Fill:
+        """The rebound must be traded even if no book shows an order for it."""
+        config = self._desk.config
+        if config.trading.live:
+            message = (
+                "rebound was ordered without a price from the order book, and is booked at spot "
+                "and the assumed spread: compare with the balance responsible party's invoice"
+            )
+            raise_alert(db, now, "estimated-price", str(local_day(quarter)), message)
+        price = self._desk.known_prices(now).at(Series.SPOT, quarter)
+        price += config.market.intraday_spread_eur_per_mwh * (1 if buy_kw > 0 else -1)
+        order = BookOrder("", quarter, QUARTER, "sell" if buy_kw > 0 else "buy", price, abs(buy_kw))
+        return Fill(order, abs(buy_kw))
+
+    def _book(
+        self,
+        db: sa.Connection,
+        quarter: datetime,
+        fills: list[tuple[Fill, stored.Source]],
+        curtailed_kw: Floats,
+        now: datetime,
+    ) -> None:
         name = f"intraday-{quarter:%Y%m%dT%H%MZ}.csv"
-        queue_orders(desk, db, name, quarter, [power_kw], now, quarter - INTRADAY_GATE)
+        stored.book_trades(db, name, fills)
+        stored.book_curtailment(db, name, quarter, curtailed_kw)
+        accepted = [fill for fill, _ in fills]
+        queue_acceptances(self._desk, db, name, accepted, now, quarter - INTRADAY_GATE)
+
+
+def _forecast_kw(fleet: Fleet, gate: Gate) -> Floats:
+    """A store whose plan is stale still draws power: its last plan for that time of day."""
+    planned_kw = fleet.planned_kw(gate.start, gate.quarters)
+    unknown = np.isnan(planned_kw)
+    if unknown.any():
+        planned_kw[unknown] = fleet.outlook_kw("power", gate.start, gate.quarters)[unknown]
+    return np.where(unknown.all(axis=0), np.nan, planned_kw.sum(axis=0))

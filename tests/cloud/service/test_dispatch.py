@@ -94,7 +94,8 @@ def test_the_rebound_waits_for_the_intraday_market_where_imbalance_is_forbidden(
     bought = {row.quarter: row.intraday_kw for row in rig.rows(schema.positions) if row.intraday_kw}
     assert bought == {at(t): 37.5 for t in ("11:15", "11:30", "11:45", "12:00")}
     order = (rig.config.trading.exchange_outbox / "intraday-20260210T1015Z.csv").read_text()
-    assert order.splitlines()[1] == "2026-02-10T10:15:00Z,15,DK2,0.0375"
+    assert order.splitlines()[1] == "2026-02-10T10:15:00Z,15,DK2,0.0375,,"
+    assert rig.rows(schema.alerts, kind="estimated-price")
 
 
 def test_an_order_that_cannot_be_delivered_is_answered_unavailable(new_rig):

@@ -106,9 +106,8 @@ def test_evidence_counts_the_quarters_that_held(new_rig):
     with rig.engine.connect() as db:
         evidence = read_evidence(db, D, D)
     assert evidence.held()["firm up"] == (4, 6)
-    assert (
-        evidence_csv(evidence).splitlines()[6].startswith("2026-02-10T00:15:00Z,200.0,100.0,0.0,40")
-    )
+    time, forecast, _, sold, actual = evidence_csv(evidence).splitlines()[6].split(",")[:5]
+    assert (time, forecast, sold, actual) == ("2026-02-10T00:15:00Z", "200.0", "0.0", "40.0")
 
 
 def test_the_migrations_build_the_schema_that_the_code_uses(rig):

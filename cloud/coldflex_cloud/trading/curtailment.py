@@ -1,0 +1,56 @@
+"""What the fleet can curtail for the intraday market, beside the reserve that it has sold."""
+
+from datetime import date, datetime
+
+import numpy as np
+import sqlalchemy as sa
+
+from coldflex_cloud.fleet.deliveries import read_deliveries
+from coldflex_cloud.fleet.state import FleetReader
+from coldflex_cloud.intraday.products import reach
+from coldflex_cloud.intraday.refrigeration import (
+    Curtailable,
+    Gate,
+    free_products,
+    recovery_eur_per_mwh,
+)
+from coldflex_cloud.intraday.response import Response, estimate_response
+from coldflex_cloud.markets.products import DIRECTIONS
+from coldflex_cloud.storage.intraday import read_due_kw
+from coldflex_cloud.storage.positions import read_positions
+from coldflex_cloud.trading.desk import Desk
+from coldflex_shared.arrays import Bools
+from coldflex_shared.messages import HEADROOM_MINUTES
+from coldflex_shared.timegrid import QUARTER, local_day
+
+
+class CurtailmentReader:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._fleets = {minutes: FleetReader(minutes) for minutes in HEADROOM_MINUTES}
+        self._response: tuple[date, Response] | None = None
+
+    def read(self, db: sa.Connection, gate: Gate, now: datetime) -> Curtailable:
+        """As with energy bids, part of the headroom is kept to correct and replace stores."""
+        config = self._desk.config
+        headroom_kw = {
+            minutes: config.trading.energy_bid_share
+            * fleet.read(db, now).headroom_kw("up", gate.start, gate.quarters).sum(axis=0)
+            for minutes, fleet in self._fleets.items()
+        }
+        if self._response is None or self._response[0] != local_day(now):
+            self._response = local_day(now), estimate_response(read_deliveries(db, now))
+        known = self._desk.known_prices(now)
+        return Curtailable(
+            free_products(headroom_kw, self._taken(db, gate), config.market),
+            self._response[1],
+            recovery_eur_per_mwh(known, gate, config.tariff, config.market, config.bidding),
+        )
+
+    def _taken(self, db: sa.Connection, gate: Gate) -> Bools:
+        beyond = reach(self._desk.config.market)
+        start, quarters = gate.start - beyond * QUARTER, gate.quarters + 2 * beyond
+        position = read_positions(db, start, quarters)
+        names = [f"{stage}_{way}_kw" for stage in ("sold", "offered") for way in DIRECTIONS]
+        promised = np.any([position[name] > 0 for name in names], axis=0)
+        return np.asarray(promised | (read_due_kw(db, start, quarters) != 0))
