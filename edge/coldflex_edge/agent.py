@@ -54,6 +54,7 @@ class Gateway:
         self.learner = Learner(spec.cases, inline=lockstep)
         self.guard = Guard(spec.cases)
         self.actuator = Actuator(config, bus, self.guard, self.state)
+        self.last_sample: Telemetry | None = None
         self._dry_run = DryRun(spec.cases)
         self._lockstep = lockstep
         self._mode: Mode | None = None
@@ -72,12 +73,13 @@ class Gateway:
         decision = await self._decide(now, elapsed_s, readings, own_c, permission)
         writes = self._restrict(elapsed_s, decision, readings, own_c, permission)
         await self.actuator.write(writes)
-        self.uplink.sender.report(self._telemetry(now, readings, decision), decision.plan)
+        self.last_sample = self._telemetry(now, readings, decision)
+        self.uplink.sender.report(self.last_sample, decision.plan)
         self.learner.step(self.controller)
         self._keep_records(decision)
 
     def exchange(self) -> bool:
-        """Take and answer the cloud's messages. True if the dispatch in force has changed."""
+        """Take and answer the cloud's messages. True if the dispatch or the pause has changed."""
         return self.uplink.exchange(_NOT_DISPATCHABLE.get(self._permission()))
 
     async def stop(self) -> list[str]:
@@ -96,7 +98,7 @@ class Gateway:
         self.state.close()
 
     def _permission(self) -> AskedMode:
-        return "paused" if self.state.paused else self.config.mode
+        return "paused" if self.state.paused or self.uplink.pause.paused else self.config.mode
 
     def _lap_s(self) -> float:
         before_s, self._read_at_s = self._read_at_s, self.clock.monotonic()

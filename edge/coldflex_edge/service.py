@@ -10,7 +10,8 @@ import socket
 from coldflex_edge.agent import Gateway
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.devices.bus import ModbusBus
-from coldflex_shared.clock import Clock
+from coldflex_edge.monitoring import Monitor, serve_monitor
+from coldflex_shared.clock import Clock, SystemClock
 from coldflex_shared.mqtt import MqttLink
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,9 @@ async def serve(config: GatewayConfig, clock: Clock) -> list[str]:
         notify_systemd("READY=1")
         async with link:
             try:
-                await _run(gateway, link, stopping, wake)
+                monitor = Monitor(gateway, link, SystemClock())
+                with serve_monitor(monitor, config.monitoring):
+                    await _run(gateway, link, monitor, stopping, wake)
             finally:
                 notify_systemd("STOPPING=1")
                 failed = await gateway.stop()
@@ -45,13 +48,14 @@ async def serve(config: GatewayConfig, clock: Clock) -> list[str]:
 
 
 async def _run(
-    gateway: Gateway, link: MqttLink, stopping: asyncio.Event, wake: asyncio.Event
+    gateway: Gateway, link: MqttLink, monitor: Monitor, stopping: asyncio.Event, wake: asyncio.Event
 ) -> None:
     async with asyncio.TaskGroup() as tasks:
         listener = tasks.create_task(_listen(gateway, link, wake))
         while not stopping.is_set():
             wake.clear()
             await gateway.run_cycle()
+            monitor.note_cycle()
             notify_systemd("WATCHDOG=1")
             await _rest(gateway.clock, gateway.config.cycle_s, wake)
         listener.cancel()

@@ -11,38 +11,11 @@ from coldflex_edge.ownership import Ownership
 from coldflex_edge.readings import WriteError
 from coldflex_edge.state.folder import set_paused
 from coldflex_shared.errors import InputError
-from coldflex_shared.messages import CommandAck, Plan, Telemetry
+from coldflex_shared.messages import CommandAck, Plan
 from coldflex_shared.timegrid import HOUR, MINUTE
 from coldflex_sim.direct_bus import DirectBus
-from tests.edge.bench import CHILLER, FREEZER, Bench, dispatch, prices
+from tests.edge.bench import CHILLER, FREEZER, dispatch
 from tests.edge.doubles import LoopLink, full_disk
-
-
-class DirectBench(Bench):
-    def start(self, bus_type=DirectBus, **settings):
-        """Also a restart after a crash, if a gateway is running."""
-        if self.gateway is not None:
-            self.gateway.close()
-        self.link = LoopLink()
-        self.boot(self.config(**settings), bus_type(self.store), self.link)
-        self.link.deliver(prices(self.plant.now), retained=True)
-
-    def latest(self):
-        return max(self.link.of(Telemetry), key=lambda sample: sample.time)
-
-
-@pytest.fixture
-def bench(tmp_path):
-    bench = DirectBench(tmp_path)
-    yield bench
-    bench.gateway.close()
-
-
-@pytest.fixture
-async def steered(bench):
-    bench.start()
-    await bench.run_until_steered()
-    return bench
 
 
 async def test_observe_only_mode_logs_its_writes_and_makes_none(bench, caplog):

@@ -8,10 +8,11 @@ from coldflex_edge.state.folder import StateFolder
 from coldflex_edge.uplink.clock_trust import ClockTrust
 from coldflex_edge.uplink.inbox import Inbox
 from coldflex_edge.uplink.outbox import Outbox
+from coldflex_edge.uplink.pause import OperatorPause
 from coldflex_edge.uplink.sender import Sender
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link
-from coldflex_shared.messages import Command, CommandAck, Dispatch, Receipt
+from coldflex_shared.messages import Command, CommandAck, Dispatch, Pause, Receipt
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ class Uplink:
         state.restore("clock", self.trust.load)
         self.inbox = Inbox()
         state.restore("commands", self.inbox.load)
+        self.pause = OperatorPause(state)
         # The broker will not deliver these again, so they get a second hearing if the clock
         # turns out to have been the one at fault.
         self._refused: dict[type[Command], Command] = {}
@@ -39,18 +41,21 @@ class Uplink:
         return self.inbox.current(now) if self.trust.trusted else Commands()
 
     def exchange(self, not_dispatchable: str | None) -> bool:
-        """Take and answer what has arrived. True if the dispatch in force has changed.
+        """Take and answer what has arrived. True if the dispatch or the pause has changed.
 
         `not_dispatchable` is the reason to give while the store cannot follow one.
         """
         self.trust.watch()
         dispatch = self.inbox.in_force(Dispatch, now := self._clock.now())
+        paused = self.pause.paused
         for arrival in self._link.receive():
             message = arrival.message
             if isinstance(message, Receipt):
                 self.sender.take(message)
                 if message.sent_at is not None and not arrival.retained:
                     self.trust.compare(message.sent_at)
+            elif isinstance(message, Pause):
+                self._acknowledge(message, self.pause.offer(message, now))
             elif isinstance(message, Command):
                 if not arrival.retained:
                     self.trust.confirm(message.issued_at)
@@ -61,7 +66,7 @@ class Uplink:
             if self.trust.trusted:
                 for command in list(self._refused.values()):
                     self._answer(command, False, not_dispatchable)
-        return self.inbox.in_force(Dispatch, now) != dispatch
+        return self.inbox.in_force(Dispatch, now) != dispatch or self.pause.paused != paused
 
     def _answer(self, command: Command, retained: bool, not_dispatchable: str | None) -> None:
         if not self.trust.trusted:
@@ -75,6 +80,9 @@ class Uplink:
             self._refused.pop(type(command), None)
         elif not isinstance(command, Dispatch):  # the cloud gives a refused one to other stores
             self._refused[type(command)] = command
+        self._acknowledge(command, ack)
+
+    def _acknowledge(self, command: Command | Pause, ack: CommandAck) -> None:
         self._link.send(ack)
         log.log(
             logging.INFO if ack.accepted else logging.WARNING,
