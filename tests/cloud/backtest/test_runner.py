@@ -5,6 +5,7 @@ import pytest
 from distributed import LocalCluster
 
 from coldflex_cloud.prices.history import Series
+from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import day_start
 from tests.cloud.backtest.cases import FIRST, PRICES, QUICK, backtest, changed, small_fleet
 
@@ -75,3 +76,8 @@ def test_local_processes_and_a_dask_cluster_give_equal_results(tmp_path):
         test = backtest(days=2, settings=guarded)
         remote = run(test, tmp_path / "dask", names, scheduler=cluster.scheduler_address)
     np.testing.assert_equal(remote, local)
+
+
+def test_a_strategy_of_the_other_asset_is_refused_with_the_choices():
+    with pytest.raises(InputError, match=r"'mfrr-trained' is not one for a fleet; use load-shift"):
+        backtest(small_fleet()).strategies(["mfrr-trained"])
