@@ -54,8 +54,8 @@ class Console:
         key = floor_to(now, MINUTE), start, quarters
         with self._summing:
             if key not in self._summed:
-                if len(self._summed) >= _REMEMBERED_PERIODS:
-                    self._summed.clear()
+                recent = list(self._summed.items())[-_REMEMBERED_PERIODS:]
+                self._summed = {old: sums for old, sums in recent if old[0] == key[0]}
                 self._summed[key] = read_fleet_quarters(db, start, quarters)
             return self._summed[key]
 

@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 import sqlalchemy as sa
 
-from coldflex_cloud.markets.rules import ENERGY_GATE, capacity_gate, day_ahead_gate
+from coldflex_cloud.markets.rules import ENERGY_GATE, INTRADAY_GATE, capacity_gate, day_ahead_gate
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.storage.schema import awards, bids, jobs
 from coldflex_cloud.trading.desk import DAY_AHEAD_JOB
@@ -59,6 +59,7 @@ def read_gates(db: sa.Connection, day: date, now: datetime) -> list[Gate]:
     closings = {
         "capacity bid": [capacity_gate(day)],
         DAY_AHEAD_JOB: [day_ahead_gate(day)],
+        "intraday trade": [quarter - INTRADAY_GATE for quarter in quarters_of(day)],
         "energy bid": [quarter - ENERGY_GATE for quarter in quarters_of(day)],
     }
     of_day = jobs.c.subject >= day_start(day), jobs.c.subject < day_start(day + DAY)
