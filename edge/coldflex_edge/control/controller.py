@@ -6,9 +6,10 @@ from datetime import datetime
 from typing import Any, Literal
 
 from coldflex_edge.control.alarms import IGNORED_ALARM_AFTER_S, CaseAlarms
+from coldflex_edge.control.correction import ForecastCorrection
 from coldflex_edge.control.flexibility import Flexible
 from coldflex_edge.control.forecast import dispatched_paths, make_plan
-from coldflex_edge.control.horizon import in_force
+from coldflex_edge.control.horizon import in_force, quarter_number
 from coldflex_edge.control.outlook import follow
 from coldflex_edge.control.planner import FEWEST_TO_MOVE, Planner
 from coldflex_edge.control.situation import QUARTERS, Situation, can_steer, survey
@@ -21,7 +22,7 @@ from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.readings import Readings
 from coldflex_shared.messages import CaseTelemetry, Mode, Plan, Segment
 from coldflex_shared.thermal import CaseModel
-from coldflex_shared.timegrid import floor_to
+from coldflex_shared.timegrid import QUARTER_H, floor_to
 
 AskedMode = Literal["control", "observe", "paused"]
 
@@ -46,6 +47,8 @@ class Controller:
         self._alarms = {name: CaseAlarms(case) for name, case in self._cases.items()}
         self._planner = Planner(spec)
         self._flexible: Mapping[str, Flexible] = {}
+        self._correction = ForecastCorrection()
+        self._quarter: int | None = None
         self._order: Order | None = None
         self._planned_for: object = None
         self._wished_c: Mapping[str, float] = {}
@@ -67,6 +70,7 @@ class Controller:
         steered = [name for name, case in self._cases.items() if name in own_c and can_steer(case)]
         self._order = order_of(commands.dispatch if mode == "control" else None, now, self._order)
         segments = self._order.segments if self._order else ()
+        self._judge_forecast(now)
         plan = self._replan(now, commands, segments, own_c, steered, mode)
         scheduled_c = {name: values[0] for name, values in self._planner.setpoints_c.items()}
         setpoints_c = {**own_c, **scheduled_c}
@@ -128,6 +132,16 @@ class Controller:
         for name, alarms in self._alarms.items():
             alarms.update(elapsed_s, self._wished_c.get(name))
 
+    def _judge_forecast(self, now: datetime) -> None:
+        before, self._quarter = self._quarter, quarter_number(now)
+        if self._order is not None:
+            self._correction.forget()
+        if before == self._quarter - 1:
+            meter, past_s = self._estimator.meter, (now - floor_to(now)).total_seconds()
+            drawn_kwh = meter.energy_kwh(past_s + 3600 * QUARTER_H) - meter.energy_kwh(past_s)
+            metered_kw = drawn_kwh / QUARTER_H if meter.metered else None
+            self._correction.judge(self._quarter - 1, metered_kw, self._estimator.split.cooling_kw)
+
     def _replan(
         self,
         now: datetime,
@@ -181,7 +195,9 @@ class Controller:
                 for name, case in situation.outlooks.items()
             }
         offering = [name for name in able if name in scheduled and not self._planner.failing]
-        return make_plan(now, situation, paths, offering, self._spec.rack_kw, mode == "control")
+        return make_plan(
+            now, situation, paths, offering, self._spec.rack_kw, mode == "control", self._correction
+        )
 
     def _movable(self, scheduled_c: Mapping[str, float]) -> dict[str, Movable]:
         """A case that did not take its last setpoint is not counted on."""

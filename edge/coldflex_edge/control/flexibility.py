@@ -21,7 +21,7 @@ STOPPABLE = 0.9
 """The same where the limit is that cooling cannot be less than none, which is surer."""
 SHARED_DUTY = 0.85
 """Racks are not built for all cases to cool at once."""
-RESERVE_SPARE = 1.1
+RESERVE_SPARE = 1.2
 TOLERANT_K = 0.5
 USABLE_RANGE = 0.7
 USUAL_CHARGE = 0.25
@@ -35,17 +35,19 @@ class Flexible:
 
 @dataclass(frozen=True, eq=False)
 class Room:
-    """What to keep free for a reserve, in kelvin: a row a case, a column a quarter."""
+    """What to keep free for a reserve: a row a case, a column a quarter."""
 
     warmer_air_k: Floats
     warmer_food_k: Floats
     colder_air_k: Floats
+    least_duty: Floats
+    spare_duty: Floats
 
 
 def headroom(
-    cases: Sequence[Flexible], paths: Sequence[Path], rack_room_kw: Floats
+    cases: Sequence[Flexible], paths: Sequence[Path], running_kw: Floats, rack_room_kw: Floats
 ) -> tuple[Headroom, ...]:
-    """`rack_room_kw` is what the rack has to spare in each quarter to report on."""
+    """For each quarter to report on, `running_kw` could stop and `rack_room_kw` is to spare."""
     quarters = len(rack_room_kw)
     if not cases:
         none = (0.0,) * quarters
@@ -61,6 +63,7 @@ def headroom(
         down = DELIVERABLE * np.minimum(spare, colder_k / air_per_duty)
         up_kw = (cooling_kw @ np.maximum(up, 0.0))[:quarters]
         down_kw = (cooling_kw @ np.maximum(down, 0.0))[:quarters]
+        up_kw = np.minimum(up_kw, _least_ahead(running_kw, minutes))
         down_kw = np.minimum(down_kw, _least_ahead(rack_room_kw, minutes))
         offers.append(Headroom(minutes=minutes, up_kw=as_kw(up_kw), down_kw=as_kw(down_kw)))
     return tuple(offers)
@@ -89,7 +92,13 @@ def room_for(cases: Sequence[Flexible], up_kw: Floats, down_kw: Floats, minutes:
         return np.asarray(maximum_filter1d(taken, size, origin=(size - 1) // 2))
 
     up, down = shared(up_kw, holding), shared(down_kw, spare)
-    return Room(up * air_per_duty, up * food_per_duty, down * air_per_duty)
+    return Room(
+        up * air_per_duty,
+        up * food_per_duty,
+        down * air_per_duty,
+        up * DELIVERABLE / STOPPABLE,
+        down,
+    )
 
 
 def cold_store(cases: Sequence[Flexible], other_kw: Floats) -> ColdStore:

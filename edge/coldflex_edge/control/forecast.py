@@ -5,7 +5,9 @@ from datetime import datetime
 
 import numpy as np
 
+from coldflex_edge.control.correction import ForecastCorrection
 from coldflex_edge.control.flexibility import as_kw, cold_store, headroom
+from coldflex_edge.control.horizon import quarter_number
 from coldflex_edge.control.outlook import Path, follow, power_kw
 from coldflex_edge.control.problem import HORIZON
 from coldflex_edge.control.situation import QUARTERS, Situation
@@ -22,11 +24,15 @@ def make_plan(
     offering: Collection[str],
     rack_kw: float | None,
     with_cold_store: bool,
+    correction: ForecastCorrection,
 ) -> Plan:
     """`paths` covers every case; those `offering` may be dispatched."""
     case_kw = {name: power_kw(situation.outlooks[name], path) for name, path in paths.items()}
     total_kw = sum(case_kw.values(), np.full(QUARTERS, situation.base_kw))[:HORIZON]
     other_kw = total_kw - sum(case_kw[name][:HORIZON] for name in situation.flexible)
+    total_kw = np.maximum(
+        correction.corrected(quarter_number(situation.start), total_kw), situation.base_kw
+    )
     rack_room_kw = np.full(HORIZON, np.inf) if rack_kw is None else rack_kw - total_kw
     total_kw[0] = (situation.drawn_kwh + total_kw[0] * situation.first_h) / QUARTER_H
     offered = [situation.flexible[name] for name in offering]
@@ -35,7 +41,9 @@ def make_plan(
         made_at=now,
         start=situation.start,
         power_kw=as_kw(total_kw),
-        headroom=headroom(offered, [paths[name] for name in offering], rack_room_kw),
+        headroom=headroom(
+            offered, [paths[name] for name in offering], total_kw - situation.base_kw, rack_room_kw
+        ),
         cold_store=battery,
     )
 

@@ -50,7 +50,9 @@ def declare_variables(builder: Builder, problem: Problem) -> Variables:
     food_penalty = FOOD_PENALTY * highest * cases.food_kwh_per_k
     air_max_c = np.where(cases.regulated, cases.air_max_c, np.inf)
     return Variables(
-        duty=builder.columns(count, kwh_price * cases.cooling_kw, 0.0, cases.most_duty),
+        duty=builder.columns(
+            count, kwh_price * cases.cooling_kw, cases.least_duty, cases.most_duty
+        ),
         air=(
             builder.columns(count, air_cost, cases.air_min_c, air_max_c),
             builder.columns(count, air_cost + air_penalty, 0.0, np.inf),
@@ -116,11 +118,10 @@ def charge_for_moving_the_air(builder: Builder, cases: CaseData, variables: Vari
 
 
 def keep_within_the_rack(builder: Builder, problem: Problem, variables: Variables) -> None:
-    """least_kw <= Σ cooling_kw duty + short - over <= most_kw"""
-    rows = builder.rows(1, problem.least_kw, problem.most_kw)
+    """Σ cooling_kw duty - over <= most_kw"""
+    rows = builder.rows(1, -np.inf, problem.most_kw)
     builder.add(rows, variables.duty, problem.cases.cooling_kw)
     cost = RACK_PENALTY * highest_price(problem) * QUARTER_H
-    builder.add(rows, builder.columns(1, cost, 0.0, np.inf), 1.0)
     builder.add(rows, builder.columns(1, cost, 0.0, np.inf), -1.0)
 
 

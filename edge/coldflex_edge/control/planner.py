@@ -1,16 +1,17 @@
 """The schedule of setpoints: solved now and then, carried forward and kept safe in between."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from coldflex_edge.control.envelope import keep_safe
-from coldflex_edge.control.flexibility import DELIVERABLE, STOPPABLE, Flexible, room_for
+from coldflex_edge.control.flexibility import DELIVERABLE, Flexible, room_for
 from coldflex_edge.control.horizon import PriceMemory, quarter_number, window
 from coldflex_edge.control.outlook import Path, follow, power_kw
 from coldflex_edge.control.problem import HORIZON, Problem, case_data, scaled
-from coldflex_edge.control.setpoints import Wish, few_setpoints
+from coldflex_edge.control.setpoints import Wish, few_setpoints, wish_of
 from coldflex_edge.control.situation import PUBLISHED, QUARTERS, Situation
 from coldflex_edge.control.solver import Solver
 from coldflex_edge.control.store import StoreSpec
@@ -27,6 +28,29 @@ FEWEST_TO_MOVE = 4
 """With fewer writes left a case is parked at its holding setpoint."""
 
 
+@dataclass(frozen=True)
+class _News:
+    prices: PriceSignal
+    reserve: Reserve | None
+    steered: tuple[str, ...]
+
+    def differs(self, before: "_News | None", start: datetime) -> bool:
+        """Commands that were only sent again, or whose reserve moved a little, are no news."""
+        if before is None or before.steered != self.steered:
+            return True
+        if before.prices is self.prices and before.reserve is self.reserve:
+            return False
+        prices = [
+            window(n.prices.price_eur_per_mwh, n.prices.start, start, HORIZON)
+            for n in (before, self)
+        ]
+        held_kw = [
+            np.array(_reserved_kw(n.reserve, start))[:, : HORIZON // 2] for n in (before, self)
+        ]
+        same_prices = np.array_equal(prices[0], prices[1], equal_nan=True)
+        return not (same_prices and np.allclose(held_kw[0], held_kw[1], rtol=0.1, atol=0.02))
+
+
 class Planner:
     def __init__(self, spec: StoreSpec) -> None:
         self.setpoints_c: dict[str, list[float]] = {}
@@ -38,7 +62,7 @@ class Planner:
         self._prices = PriceMemory()
         self._start: datetime | None = None
         self._solved_at: datetime | None = None
-        self._solved_for: object = None
+        self._solved_for: _News | None = None
 
     def drop(self) -> None:
         self.setpoints_c, self.paths, self._solved_at, self.failing = {}, {}, None, False
@@ -51,9 +75,12 @@ class Planner:
         writes_left: Mapping[str, int],
     ) -> None:
         self._carry_forward(situation)
-        news = (prices.id, reserve and reserve.id, list(situation.flexible))
+        news = _News(prices, reserve, tuple(situation.flexible))
         age = FALLBACK_LASTS if self._solved_at is None else situation.start - self._solved_at
-        due = news != self._solved_for or age >= self._spec.replan_minutes * MINUTE
+        due = (
+            news.differs(self._solved_for, situation.start)
+            or age >= self._spec.replan_minutes * MINUTE
+        )
         if situation.flexible and (due or not self.setpoints_c):
             self.failing = not self._replan(situation, prices, reserve, writes_left)
             if not self.failing:
@@ -97,10 +124,7 @@ class Planner:
         if solution is None:
             return False
         for row, (name, case) in enumerate(situation.flexible.items()):
-            data = problem.cases
-            wish = Wish(
-                solution.air_c[row], solution.duty[row], data.most_duty[row], data.regulated[row]
-            )
+            wish = wish_of(problem.cases, solution, row)
             present_c = kept[name][-1] if kept[name] else situation.present_c[name]
             planned = kept[name] + _within_budget(case, wish, present_c, writes_left.get(name, 0))
             self.setpoints_c[name] = planned + planned[-1:] * (QUARTERS - len(planned))
@@ -123,13 +147,11 @@ class Planner:
         start, ahead = situation.start + first * QUARTER, slice(first, first + HORIZON)
         up_kw, down_kw = _reserved_kw(reserve, situation.start)
         room = room_for(cases, up_kw, down_kw, reserve.minutes if reserve else 15)
-        least_kw = up_kw[ahead] / STOPPABLE
         most_kw = (self._rack_room_kw(situation) - down_kw / DELIVERABLE)[ahead]
         tariff = self._spec.tariff.eur_per_mwh(quarters_from(start, HORIZON))
         return Problem(
             cases=case_data(cases, starts, levels_c, room, first),
             price=scaled(self._prices.forecast(prices, start, HORIZON) + tariff),
-            least_kw=np.minimum(least_kw, most_kw),
             most_kw=most_kw,
             first_quarter=quarter_number(start),
         )

@@ -44,6 +44,7 @@ class CaseData:
     air_kwh_per_k: Floats
     food_kwh_per_k: Floats
     air_drive_k: Floats
+    least_duty: Floats
     most_duty: Floats
     regulated: Floats
     """0 in a defrost and its recovery, when the air is not the thermostat's to choose, else 1."""
@@ -57,9 +58,8 @@ class Problem:
     cases: CaseData
     price: Floats
     """Per kWh, scaled to a mean size of about 1."""
-    least_kw: Floats
     most_kw: Floats
-    """Soft bounds on the cases' cooling power together."""
+    """A soft bound on the cases' cooling power together."""
     first_quarter: int
     """Counted from any fixed moment."""
 
@@ -68,13 +68,11 @@ class Problem:
         return LEFT_OVER_WORTH * float(np.median(self.price))
 
     def part(self, rows: Ints) -> "Problem":
-        """Some of the cases, with their share of the rack and of the reserve."""
+        """Some of the cases, with their share of the rack."""
         cases = CaseData(*(getattr(self.cases, f.name)[rows] for f in fields(CaseData)))
         able_kw = self.cases.cooling_kw * np.maximum(self.cases.most_duty, 1e-6)
         share = able_kw[rows].sum(axis=0) / able_kw.sum(axis=0)
-        return replace(
-            self, cases=cases, least_kw=share * self.least_kw, most_kw=share * self.most_kw
-        )
+        return replace(self, cases=cases, most_kw=share * self.most_kw)
 
 
 def scaled(price_eur_per_mwh: Floats) -> Floats:
@@ -99,9 +97,11 @@ def case_data(
     quick_ahead_k = columns.pop("quick_ahead_k") * (1 - columns["food_gain"]) ** np.arange(HORIZON)
     air_min_c = columns.pop("low_c") + room.colder_air_k[:, ahead]
     air_max_c = columns.pop("high_c") - room.warmer_air_k[:, ahead]
+    most_duty = np.maximum(SHARED_DUTY * (1 - defrost) - room.spare_duty, 0.0)[:, ahead]
     return CaseData(
         air_drive_k=drive * columns.pop("air_per_drive"),
-        most_duty=SHARED_DUTY * (1 - defrost[:, ahead]),
+        least_duty=np.minimum(room.least_duty[:, ahead], most_duty),
+        most_duty=most_duty,
         regulated=_regulated(defrost)[:, ahead].astype(float),
         air_min_c=np.minimum(air_min_c, air_max_c),
         air_max_c=air_max_c,

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from coldflex_edge.control.flexibility import Flexible
-from coldflex_shared.arrays import Floats
+from coldflex_edge.control.problem import CaseData
+from coldflex_edge.control.solver import Solution
+from coldflex_shared.arrays import Bools, Floats
 
 TOLERANCES_K = (0.4, 0.7, 1.0, 1.4, 2.0, 3.0, 100.0)
 PAST_SATURATION_K = 0.3
 NEAR_HOLD_K = (-0.2, 0.4)
 """A level this near the holding setpoint becomes it, which needs no correcting later."""
+FULL_DUTY = 0.8
 _SATURATED = 0.02
 
 
@@ -20,9 +23,25 @@ class Wish:
     """The MPC's answer for one case, by quarter."""
 
     air_c: Floats
-    duty: Floats
-    most_duty: Floats
-    regulated: Floats
+    off: Bools
+    full: Bools
+    free: Bools
+    """In a defrost, when the setpoint does not matter."""
+    warmest_air_c: Floats
+    """Above this the case no longer holds its part of the reserve."""
+
+
+def wish_of(cases: CaseData, solution: Solution, row: int) -> Wish:
+    air_c, duty, least_duty = solution.air_c[row], solution.duty[row], cases.least_duty[row]
+    free, reserved = cases.regulated[row] == 0, least_duty > _SATURATED
+    warmest_c = np.where(duty < least_duty + _SATURATED, air_c, cases.air_max_c[row])
+    return Wish(
+        air_c=air_c,
+        off=duty < _SATURATED,
+        full=(duty > cases.most_duty[row] - _SATURATED) & (duty > FULL_DUTY),
+        free=free,
+        warmest_air_c=np.where(reserved & ~free, warmest_c, np.inf),
+    )
 
 
 def few_setpoints(case: Flexible, wish: Wish, present_c: float, changes: int) -> list[float]:
@@ -33,22 +52,22 @@ def few_setpoints(case: Flexible, wish: Wish, present_c: float, changes: int) ->
     """
     envelope = case.envelope
     ideal_c = (wish.air_c - case.outlook.air_above_setpoint_k).clip(envelope.low_c, envelope.high_c)
-    off = wish.duty < _SATURATED
-    full = wish.duty > wish.most_duty - _SATURATED
-    free = wish.regulated == 0
+    off, full, free = wish.off, wish.full, wish.free
+    cap_c = np.maximum(wish.warmest_air_c - case.outlook.air_above_setpoint_k, ideal_c)
     aims_c = np.where(off | full | free, np.nan, ideal_c).tolist()
     for tolerance_k in TOLERANCES_K:
         # A saturated quarter needs the setpoint all the way there, bar what tolerance has grown.
         give_k = np.where(off | full, tolerance_k - TOLERANCES_K[0], tolerance_k)
-        least_c = np.where(full | free, -np.inf, ideal_c - give_k).tolist()
-        most_c = np.where(off | free, np.inf, ideal_c + give_k).tolist()
-        runs = _runs(least_c, most_c)
+        top_c = np.minimum(ideal_c + give_k, cap_c)
+        least_c = np.where(full | free, -np.inf, top_c - 2 * give_k).tolist()
+        runs = _runs(least_c, np.where(off | free, np.inf, top_c).tolist())
         setpoints_c: list[float] = []
         level_c, made = present_c, 0
         for start, end, low_c, high_c in runs:
             wanted_c = _level_c(aims_c[start:end], low_c, high_c, level_c)
             wanted_c = _snapped(wanted_c, case)
-            if abs(wanted_c - level_c) > 0.7 * tolerance_k:
+            breaks_reserve = level_c > max(cap_c[start:end].min(), wanted_c) + 0.15
+            if breaks_reserve or abs(wanted_c - level_c) > 0.7 * tolerance_k:
                 level_c, made = wanted_c, made + 1
             setpoints_c += [level_c] * (end - start)
         if made <= changes:

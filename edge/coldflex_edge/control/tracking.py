@@ -98,7 +98,7 @@ def _too_warm(case: CaseEstimator, flexible: Flexible, air_c: Floats) -> Bools:
 def _write_costs(choices_c: Floats, freedom: Movable, return_cost: float) -> Floats:
     """Writes grow dearer as they run out, and the last ones are kept for the way back."""
     budget = freedom.case.outlook.limits.writes_per_day
-    scarcity = max(budget / 2 / max(freedom.writes_left, 1), 1.0)
+    scarcity = max(budget / 2 / max(freedom.writes_left, 1), 1.0) ** 2
     distance_k = np.abs(choices_c - freedom.scheduled_c)
     away = distance_k > 0.05
     move_cost = scarcity * (1 if away[_PRESENT] else 2)

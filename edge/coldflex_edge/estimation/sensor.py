@@ -13,6 +13,9 @@ STUCK_AFTER_SWITCH_S = 900.0
 """Air that has not moved this long after the valve did is not being measured."""
 JUMP_K = 1.5
 FASTEST_K_PER_S = 60 / 3600
+UPSET_PACE = 3
+UPSET_LASTS_S = 900.0
+"""Air moves faster while a defrost runs or a door is open, and for a while afterwards."""
 SETTLE_S = 1800.0
 OFFSET_REMEMBERED_S = 6 * 3600.0
 BELOW_CUT_OUT_K = 1.5
@@ -29,6 +32,7 @@ class SensorWatch:
         self._silent_s = 0.0
         self._still_s = 0.0
         self._still_since_switch_s: float | None = None
+        self._calm_s = UPSET_LASTS_S
         self._offset_k = 0.0
         self._since_jump_s = OFFSET_REMEMBERED_S
         self._overcooling_s = 0.0
@@ -37,6 +41,7 @@ class SensorWatch:
         air_c = reading.air_c
         self._silent_s += elapsed_s
         self._since_jump_s += elapsed_s
+        self._calm_s += elapsed_s
         if air_c is None or not POSSIBLE_C[0] < air_c < POSSIBLE_C[1]:
             self.air_c = None
             if self._silent_s > ABSENT_AFTER_S:
@@ -59,10 +64,12 @@ class SensorWatch:
 
     def _jumping(self, change_k: float, reading: CaseReading) -> bool:
         """A jump is doubted until the reading has jumped back and settled, or for hours."""
-        heated = change_k > 0 and bool(reading.defrost or reading.door_open)
+        if reading.defrost or reading.door_open:
+            self._calm_s = 0.0
+        pace = 1 if self._calm_s > UPSET_LASTS_S else UPSET_PACE
         if self._since_jump_s >= OFFSET_REMEMBERED_S:
             self._offset_k = 0.0
-        if abs(change_k) > JUMP_K + (1 + heated) * FASTEST_K_PER_S * self._silent_s:
+        if abs(change_k) > JUMP_K + pace * FASTEST_K_PER_S * self._silent_s:
             self._offset_k += change_k
             self._since_jump_s = 0.0
         return self._since_jump_s < SETTLE_S or abs(self._offset_k) > JUMP_K
