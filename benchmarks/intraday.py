@@ -1,6 +1,6 @@
 """The intraday model: its exactness, its speed, and whether closing a gap pays.
 
-Usage: python benchmarks/intraday.py [exact | speed | gaps | paper] [--prices FOLDER]
+Usage: python benchmarks/intraday.py [exact | speed | gaps | paper | backtest] [--prices FOLDER]
 """
 
 import argparse
@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from coldflex_cloud.backtest.fleet.config import FleetConfig
+from coldflex_cloud.backtest.replay import Backtest
 from coldflex_cloud.intraday.acceptance import Position, accept_orders
 from coldflex_cloud.intraday.horizon import Horizon
 from coldflex_cloud.intraday.imbalance import ImbalancePrices
@@ -24,12 +26,14 @@ from coldflex_cloud.prices.history import Series
 from coldflex_cloud.studies import intraday as study
 from coldflex_cloud.studies.curtailment import RESOURCE, true_response
 from coldflex_cloud.studies.report import Setup
+from coldflex_cloud.willingness.settings import FirmSettings
+from coldflex_shared.config import load_settings
 from coldflex_shared.timegrid import HOUR, MINUTE, QUARTER, day_start, quarters_from
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.cloud.intraday import brute_force
 
-BOOKS = 500
+BOOKS = 200
 
 
 def exact(_: Path) -> None:
@@ -120,8 +124,30 @@ def paper(folder: Path) -> None:
         print(f"{finding.question}: {finding.ours} (paper: {finding.paper})")
 
 
+def backtest(folder: Path) -> None:
+    """The example fleet under `stacked`, with each of the backtest's options in turn."""
+    prices, first, last = load_prices([folder], "DK2"), date(2025, 9, 1), date(2025, 9, 21)
+    example = load_settings(Path(__file__).parents[1] / "examples" / "fleet-300.yaml", FleetConfig)
+    bidding = example.bidding.model_copy(update={"deadline_s": None})
+    print(f"300 simulated stores, {first} to {last}, synthetic books")
+    for label, options in {
+        "no option": {},
+        "closing every gap": {"intraday": IntradaySettings(aversion_eur_per_mwh=10)},
+        "selling curtailment": {"intraday": IntradaySettings(sell_curtailment=True)},
+        "firm curve": {"firm": FirmSettings()},
+    }.items():
+        test = Backtest(prices, first, last, bidding, example.model_copy(update=options))
+        strategy, carry, saved_eur, traded_kwh = test.strategies(["stacked"])[0], {}, [], 0.0
+        for day in test.days:
+            record = strategy.run_day(prices, day, carry)
+            carry = record.carry
+            saved_eur.append(record.baseline_cost_eur - record.total_cost_eur)
+            traded_kwh += abs(record.series["intraday_kw"]).sum() / 4
+        print(f"{label}: saves {sum(saved_eur):,.0f} EUR; {traded_kwh / 1000:.1f} MWh intraday")
+
+
 if __name__ == "__main__":
-    parts = {"exact": exact, "speed": speed, "gaps": gaps, "paper": paper}
+    parts = {"exact": exact, "speed": speed, "gaps": gaps, "paper": paper, "backtest": backtest}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)
     parser.add_argument("--prices", type=Path, default=Path("../shared/data/dk2-2025-2026"))

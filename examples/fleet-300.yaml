@@ -69,3 +69,7 @@ tariff:
 
 bidding:
   cvar_weight: 0
+
+# Both are off unless given; `{}` takes the live service's defaults.
+# intraday: {aversion_eur_per_mwh: 10, sell_curtailment: false}   # trade on an order book
+# firm: {mean_share: 0.8}   # bid as cautiously as a fleet with no record

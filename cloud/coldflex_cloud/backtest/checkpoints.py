@@ -17,7 +17,15 @@ from coldflex_cloud.backtest.records import DayRecord
 from coldflex_cloud.prices.history import PriceHistory
 
 VERSION = 1
-DECIDING_PACKAGES = ("backtest", "bidding", "markets", "settlement", "solving")
+DECIDING_PACKAGES = (
+    "backtest",
+    "bidding",
+    "markets",
+    "settlement",
+    "solving",
+    "intraday",
+    "willingness",
+)
 
 
 def fingerprint(prices: PriceHistory, *inputs: str) -> str:

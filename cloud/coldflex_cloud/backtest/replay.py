@@ -1,5 +1,6 @@
 """A backtest from its inputs to its results."""
 
+import hashlib
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from pathlib import Path
 from coldflex_cloud.backtest.checkpoints import Checkpoints, fingerprint
 from coldflex_cloud.backtest.fleet import gates as fleet_gates
 from coldflex_cloud.backtest.fleet.config import FleetConfig
+from coldflex_cloud.backtest.fleet.intraday import recorded_book
 from coldflex_cloud.backtest.fleet.strategies import fleet_strategies
 from coldflex_cloud.backtest.freezer.strategies import freezer_strategies
 from coldflex_cloud.backtest.records import BOUND, DayRecord, Strategy
@@ -79,6 +81,9 @@ class Backtest:
     ) -> dict[str, list[DayRecord]]:
         inputs = [str(self.first), str(self.last), self.settings.model_dump_json()]
         inputs += [self.fleet.model_dump_json()] if self.fleet else []
+        if self.fleet and self.fleet.intraday and (path := self.fleet.intraday.order_book):
+            recorded_book(path, self.prices.zone)  # A bad file is refused before any day is run.
+            inputs.append(hashlib.sha256(path.read_bytes()).hexdigest())
         checkpoints = Checkpoints(resume_folder, fingerprint(self.prices, *inputs))
         tasks = sum(1 if strategy.carries_state else len(self.days) for strategy in strategies)
         workers = min(workers or os.cpu_count() or 1, tasks)

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from coldflex_cloud.backtest import charts
+from coldflex_cloud.backtest.fleet.intraday import recorded_book
 from coldflex_cloud.backtest.records import BOUND, DayRecord
 from coldflex_cloud.backtest.replay import Backtest
 from coldflex_cloud.backtest.summary import Results
@@ -61,7 +62,12 @@ def render_report(
         f"Backtest of {name} on {asset}",
         subtitle=f"{summary['zone']}, {summary['from']} to {summary['to']}, {summary['days']} days",
         key_figures=key_figures(summary),
-        notes=[FLEET_NOTE if backtest.fleet else FREEZER_NOTE, BOUND_NOTE, *warnings(summary)],
+        notes=[
+            FLEET_NOTE if backtest.fleet else FREEZER_NOTE,
+            BOUND_NOTE,
+            *_book_notes(backtest),
+            *warnings(summary),
+        ],
         sections=[
             comparison("Result by strategy", summary, MONEY_ROWS),
             Chart("Cumulative cost", charts.cumulative(results, as_saving=False)),
@@ -74,6 +80,15 @@ def render_report(
         ],
         credit=backtest.prices.label,
     )
+
+
+def _book_notes(backtest: Backtest) -> list[str]:
+    if not (backtest.fleet and backtest.fleet.intraday):
+        return []
+    path = backtest.fleet.intraday.order_book
+    if path and not recorded_book(path, backtest.prices.zone).synthetic:
+        return [f"Intraday orders are from {path.name}."]
+    return ["Intraday order books are synthetic."]
 
 
 def key_figures(summary: Summary) -> list[KeyFigure]:

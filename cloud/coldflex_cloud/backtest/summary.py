@@ -17,7 +17,7 @@ DAYS_PER_YEAR = 365.25
 LIMIT_TOLERANCE_K = 0.001
 COLUMNS = (
     "baseline_kw", "day_ahead_kw", "reserve_kw", "activated_kw", "power_kw", "food_c", "air_c",
-    "reserve_down_kw",
+    "reserve_down_kw", "intraday_kw",
 )  # fmt: skip
 Results = Mapping[str, Sequence[DayRecord]]
 

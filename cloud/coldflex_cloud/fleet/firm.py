@@ -55,13 +55,12 @@ def forecast_headroom_kw(record: Record, start: datetime, outlook_kw: Floats) ->
 def firm_kw(record: Record, forecast_kw: Floats, modelled_share: float) -> Floats:
     """By the fleet's own errors once they cover a week, and until then by the model.
 
-    The hours in which a new fleet has much headroom move with prices that are not yet known, so
-    none is counted above the day's mean. A short record can lower the share but never raise it.
+    A short record can lower what the model gives, but never raise it.
     """
     ratios = _ratios(record)
     if len(ratios) >= PROVEN_ERRORS:
         return forecast_kw * firm_share(record)
-    modelled_kw = modelled_share * np.minimum(forecast_kw, forecast_kw.mean())
+    modelled_kw = modelled_share * _unproven_headroom_kw(record, forecast_kw)
     if len(ratios) < FEWEST_ERRORS:
         return np.asarray(modelled_kw)
     return np.asarray(np.minimum(modelled_kw, forecast_kw * firm_share(record)))
@@ -78,12 +77,14 @@ def firm_share(record: Record) -> float:
     return min(float(ratios[rank - 1]), 1.0) if rank else 0.0
 
 
-def swing(record: Record, outlook_kw: Floats) -> float:
-    """Standard deviation over mean of the fleet's headroom, as recorded or else as planned."""
+def _unproven_headroom_kw(record: Record, forecast_kw: Floats) -> Floats:
+    """No more than the fleet has had, and expects to have, in nine quarters of ten.
+
+    The hours in which it has more move with prices that are not yet known.
+    """
     seen_kw = record.actual_kw[~np.isnan(record.actual_kw)]
-    if len(seen_kw) < FEWEST_ERRORS:
-        seen_kw = np.append(seen_kw, outlook_kw)
-    return float(seen_kw.std() / seen_kw.mean()) if seen_kw.any() else 0.0
+    usual_kw = min(np.quantile(kw, 1 - CONFIDENCE) for kw in (seen_kw, forecast_kw) if len(kw))
+    return np.asarray(np.minimum(forecast_kw, usual_kw))
 
 
 def _ratios(record: Record) -> Floats:

@@ -6,18 +6,16 @@ from datetime import date
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.bidding.outlook import NOMINAL_EUR_PER_MWH
-from coldflex_cloud.bidding.scenarios import recent_scenarios
 from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.fleet.firm import ERROR_DAYS, Record, firm_kw, forecast_headroom_kw, swing
+from coldflex_cloud.fleet.firm import ERROR_DAYS, Record, firm_kw, forecast_headroom_kw
 from coldflex_cloud.fleet.state import Fleet
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.storage.positions import read_positions
-from coldflex_cloud.willingness.fleet import FirmCurve, holding_cost
+from coldflex_cloud.willingness.fleet import FirmCurve, holding_cost, usual_eur_per_mwh
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
-from coldflex_shared.timegrid import DAY, day_start, floor_to, quarters_in, quarters_of
+from coldflex_shared.timegrid import DAY, day_start, floor_to, quarters_in
 
 
 @dataclass(frozen=True)
@@ -36,16 +34,14 @@ def read_firmness(
     past = read_positions(db, since, ERROR_DAYS * 96)
     stores = (plan.cold_store if plan else None for plan in fleet.plans)
     loss_per_hour = np.array([store.loss_per_hour if store else 0.0 for store in stores])
-    scenarios = recent_scenarios(known, day, config.bidding)
-    energy = float(scenarios.mean_spot.mean()) if scenarios else NOMINAL_EUR_PER_MWH
-    energy += float(config.tariff.eur_per_mwh(quarters_of(day)).mean())
+    energy = usual_eur_per_mwh(known, day, config.tariff, config.bidding)
 
     def firmness(way: Direction) -> Firmness:
         record = Record(since, past[f"forecast_{way}_kw"], past[f"actual_{way}_kw"])
         store_kw = fleet.outlook_kw(way, start, quarters_in(day)) * fleet.controllable[:, None]
         outlook_kw = store_kw.sum(axis=0)
         cost = holding_cost(way, loss_per_hour, config.market.max_duration_minutes, energy)
-        curve = FirmCurve.of_fleet(store_kw.mean(1), cost, config.firm, swing(record, outlook_kw))
+        curve = FirmCurve.of_fleet(store_kw.mean(1), cost, config.firm)
         forecast_kw = forecast_headroom_kw(record, start, outlook_kw)
         return Firmness(forecast_kw, firm_kw(record, forecast_kw, curve.shares()[-1]), curve)
 

@@ -57,7 +57,9 @@ def read_fleet(path: Path) -> OwnFleet:
         profile = _metered_profile(db, now, str(path))
     engine.dispose()
     label = f"Your {int(fleet.controllable.sum())} stores under control, for {day + DAY}."
-    return OwnFleet(label, up.curve, float(up.forecast_kw.mean()), profile)
+    # Scaled so that the curve ends at what the service would bid, on average over the day.
+    headroom_kw = float(up.firm_kw.mean() / (up.curve.shares()[-1] or 1.0))
+    return OwnFleet(label, up.curve, headroom_kw, profile)
 
 
 def _metered_profile(db: sa.Connection, now: datetime, source: str) -> Profile:

@@ -3,17 +3,22 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Self
 
 import numpy as np
 
+from coldflex_cloud.bidding.outlook import NOMINAL_EUR_PER_MWH
+from coldflex_cloud.bidding.scenarios import recent_scenarios
+from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.markets.products import CapacityBid
+from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.willingness.curve import Normal, Pool, Willingness
 from coldflex_cloud.willingness.settings import FirmSettings
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
-from coldflex_shared.timegrid import HOUR
+from coldflex_shared.tariff import GridTariff
+from coldflex_shared.timegrid import HOUR, quarters_of
 
 # Energinet's rule.
 CONFIDENCE = 0.9
@@ -29,15 +34,12 @@ class FirmCurve:
     pool: Pool
 
     @classmethod
-    def of_fleet(
-        cls, store_kw: Floats, cost_eur_per_mw_h: Floats, settings: FirmSettings, swing: float = 0.0
-    ) -> Self:
+    def of_fleet(cls, store_kw: Floats, cost_eur_per_mw_h: Floats, settings: FirmSettings) -> Self:
         """From each store's headroom, and what holding it costs that store.
 
-        The cheapest stores mark the dead band and the dearest saturation. `swing` is how far the
-        whole fleet's headroom has been seen to vary, relative to its mean.
+        The cheapest stores mark the dead band and the dearest saturation.
         """
-        sigma = max(fleet_sigma(store_kw, settings), settings.mean_share * swing)
+        sigma = fleet_sigma(store_kw, settings)
         costs = [0.0, 0.0]
         if store_kw.any():
             ends = np.quantile(
@@ -82,6 +84,15 @@ def fleet_sigma(store_kw: Floats, settings: FirmSettings) -> float:
     concentration = (store_kw**2).sum() / store_kw.sum() ** 2 if store_kw.any() else 1.0
     shared = settings.correlation
     return float(settings.store_sigma * np.sqrt(shared + (1 - shared) * concentration))
+
+
+def usual_eur_per_mwh(
+    known: PriceHistory, day: date, tariff: GridTariff, bidding: BiddingSettings
+) -> float:
+    """What energy is expected to cost on `day`, on average and with the tariff."""
+    scenarios = recent_scenarios(known, day, bidding)
+    spot = scenarios.mean_spot.mean() if scenarios else NOMINAL_EUR_PER_MWH
+    return float(spot + tariff.eur_per_mwh(quarters_of(day)).mean())
 
 
 def holding_cost(

@@ -23,11 +23,16 @@ class Book:
     unavailable_kw: Floats
     ordered_kw: Floats
     """Positive is up."""
+    hedge_kw: Floats
+    """Bought intraday against expected imbalance. Unlike `intraday_kw`, it moves no power."""
+    curtailed_kw: Floats
+    accepted_eur: Floats
+    """The cost of the orders accepted from an order book."""
 
     @classmethod
     def opened(cls, day_ahead_kw: Floats, planned_kwh: Floats, sold_kw: Floats) -> Self:
-        both, one = np.zeros((3, *sold_kw.shape)), np.zeros((2, len(day_ahead_kw)))
-        return cls(day_ahead_kw, planned_kwh, sold_kw, one[0], both[0], both[1], both[2], one[1])
+        both, one = np.zeros((3, *sold_kw.shape)), np.zeros((5, len(day_ahead_kw)))
+        return cls(day_ahead_kw, planned_kwh, sold_kw, one[0], both[0], both[1], both[2], *one[1:])
 
     @classmethod
     def joined(cls, *days: Arrays) -> Self:

@@ -5,7 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.willingness.settings import FirmSettings
 from coldflex_shared.config import Settings
 from coldflex_shared.tariff import GridTariff
 
@@ -69,6 +71,12 @@ class FleetConfig(Settings):
     rules: MarketRules = MarketRules()
     tariff: GridTariff = GridTariff()
     bidding: BiddingSettings = BiddingSettings()
+    intraday: IntradaySettings | None = Field(
+        default=None, description="Trade on an order book, as the live service does."
+    )
+    firm: FirmSettings | None = Field(
+        default=None, description="Bid capacity along the curve of a fleet with no record."
+    )
 
     @property
     def store_count(self) -> int:

@@ -9,6 +9,7 @@ from coldflex_cloud.backtest.fleet.book import Book
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.bidding.battery import Battery
 from coldflex_cloud.bidding.energy import Headroom, energy_bids
+from coldflex_cloud.intraday.products import reach
 from coldflex_cloud.markets.clearing import clear_energy, is_resting
 from coldflex_cloud.markets.products import DIRECTIONS, EnergyBid, Order
 from coldflex_cloud.prices.history import PriceHistory
@@ -51,12 +52,16 @@ class Desk:
         return float(min(max(wanted_kw, -max(room_kw[0], 0)), max(room_kw[1], 0)))
 
     def recover_intraday(self, now: int, quarter: int, gap_kwh: float) -> None:
-        is_free = self._is_resting(quarter)
+        is_free = self.is_resting(quarter)
         self.book.intraday_kw[quarter] = self.recovery_kw(now, quarter, gap_kwh, is_free=is_free)
 
     def bid_energy(self, known: PriceHistory, now: int, quarter: int, gap_kwh: float) -> None:
         book = self.book
-        if self._is_resting(quarter):
+        near = reach(self.config.rules)
+        if (
+            self.is_resting(quarter)
+            or book.curtailed_kw[max(quarter - near, 0) : quarter + near + 1].any()
+        ):
             return
         gap_kwh = self._gap_kwh(now, quarter + 1, gap_kwh)
         bids = energy_bids(
@@ -86,12 +91,16 @@ class Desk:
             self.orders.append(order)
             book.ordered_kw[quarter] = order.reduction_kw
 
+    def is_shedding(self, quarter: int) -> bool:
+        """Whether an order or a curtailment leaves no room to recover."""
+        return bool(self.book.ordered_kw[quarter] or self.book.curtailed_kw[quarter])
+
     @property
     def _duration_h(self) -> float:
         """Stored kWh that a kW of the longest activation takes."""
         return self.config.rules.max_duration_minutes / 60 / self.battery.efficiency
 
-    def _is_resting(self, quarter: int) -> bool:
+    def is_resting(self, quarter: int) -> bool:
         """By the orders so far. If their run goes on, the rest only ends later."""
         rules, start = self.config.rules, self.start + quarter * QUARTER
         if not self.orders:

@@ -12,11 +12,20 @@ from coldflex_cloud.bidding.capacity import capacity_bids
 from coldflex_cloud.bidding.day_ahead import day_ahead_purchase, sold_kw
 from coldflex_cloud.bidding.scenarios import recent_scenarios
 from coldflex_cloud.markets.clearing import clear_capacity
-from coldflex_cloud.markets.products import Award
+from coldflex_cloud.markets.products import DIRECTIONS, Award
 from coldflex_cloud.markets.rules import capacity_gate, day_ahead_gate
 from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.willingness.fleet import (
+    FirmCurve,
+    Supply,
+    holding_cost,
+    priced_along,
+    usual_eur_per_mwh,
+)
+from coldflex_cloud.willingness.settings import FirmSettings
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import quarters_of
+from coldflex_shared.messages import Direction
+from coldflex_shared.timegrid import day_start, quarters_of
 
 
 @dataclass(frozen=True)
@@ -49,17 +58,20 @@ class Eve:
         if is_first:
             firm_kw[:4] = 0  # The energy gates of this hour closed before the backtest began.
         known = self.prices.known_at(capacity_gate(self.day))
+        supply = self._supply(known, firm_kw, self.config.firm) if self.config.firm else None
         bids = capacity_bids(
             known,
             self.day,
             self.battery,
-            firm_kw,
-            firm_kw,
+            supply["up"].firm_kw if supply else firm_kw,
+            supply["down"].firm_kw if supply else firm_kw,
             self._tariff(known),
             self.config.rules,
             self.config.bidding,
             on_safe_bid=self.safe_bids.append,
         )
+        if supply:
+            bids = priced_along(bids, supply, day_start(self.day))
         return clear_capacity(bids, self.prices)
 
     def buy_day_ahead(self, awards: list[Award]) -> Book:
@@ -77,6 +89,19 @@ class Eve:
         )
         sold = sold_kw(awards, self.day).repeat(4, axis=1)
         return Book.opened(purchase.power_kw, purchase.stored_kwh, sold)
+
+    def _supply(
+        self, known: PriceHistory, headroom_kw: Floats, settings: FirmSettings
+    ) -> dict[Direction, Supply]:
+        """The stores count as alike, each leaking as the battery does."""
+        config, stores, supply = self.config, np.ones(self.config.store_count), {}
+        energy = usual_eur_per_mwh(known, self.day, config.tariff, config.bidding)
+        loss_per_hour = stores * self.battery.loss_per_hour
+        for way in DIRECTIONS:
+            cost = holding_cost(way, loss_per_hour, config.rules.max_duration_minutes, energy)
+            curve = FirmCurve.of_fleet(stores, cost, settings)
+            supply[way] = Supply.along(curve, headroom_kw * curve.shares()[-1])
+        return supply
 
     def _tariff(self, known: PriceHistory) -> Floats:
         """A strategy that shifts no load is shown a tariff that makes every hour equally dear."""

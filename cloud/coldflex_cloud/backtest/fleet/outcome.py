@@ -36,11 +36,12 @@ def settle_day(
     rules, spot = config.rules, prices.day(Series.SPOT, day)
     priced, spot = ~np.isnan(spot), np.nan_to_num(spot)
     spread = rules.intraday_spread_eur_per_mwh * np.sign(book.intraday_kw)
+    assumed_eur = book.intraday_kw * (spot + spread) * MWH_PER_KW
     volumes = Volumes(
         start=day_start(day),
         day_ahead_kw=book.day_ahead_kw * priced,
-        intraday_kw=book.intraday_kw,
-        intraday_cost_eur=book.intraday_kw * (spot + spread) * MWH_PER_KW,
+        intraday_kw=book.intraday_kw + book.hedge_kw,
+        intraday_cost_eur=book.accepted_eur if config.intraday else assumed_eur,
         sold_up_kw=book.sold_kw[0],
         sold_down_kw=book.sold_kw[1],
         unavailable_up_kw=book.unavailable_kw[0],
@@ -60,6 +61,7 @@ def settle_day(
     series = {
         "baseline_kw": holding_kw,
         "day_ahead_kw": book.day_ahead_kw,
+        "intraday_kw": volumes.intraday_kw,
         "reserve_kw": book.sold_kw[0],
         "reserve_down_kw": book.sold_kw[1],
         "unavailable_kw": book.unavailable_kw.sum(axis=0),

@@ -12,6 +12,7 @@ from coldflex_cloud.backtest.fleet.cases import Cold, draw_cases
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.fleet.desk import Desk
 from coldflex_cloud.backtest.fleet.gates import Eve, Markets, idle_book, missing_prices
+from coldflex_cloud.backtest.fleet.intraday import IntradayDesk
 from coldflex_cloud.backtest.fleet.outcome import settle_day, temperatures
 from coldflex_cloud.backtest.records import Arrays, DayRecord
 from coldflex_cloud.bidding.scenarios import wall_quarters
@@ -117,10 +118,14 @@ class Trader:
         traded = np.repeat([self._trades(prices, d) for d in days], [quarters_in(d) for d in days])
         planned_kwh = np.append(carry["midnight_kwh"], book.planned_kwh)
         by_imbalance = self.config.rules.recover_through_imbalance
+        settings = self.config.intraday
+        intraday = IntradayDesk(desk, prices, settings, traded) if settings else None
         states, metered_kw = [Cold(carry["food_k"], carry["air_k"])], []
         for now, hour in enumerate(wall_quarters(day) // 4):
             gap_kwh = planned_kwh[now] - aggregate.stored_kwh(states[-1]).sum()
-            if traded[now + INTRADAY_LEAD] and not by_imbalance:
+            if traded[now + INTRADAY_LEAD] and intraday:
+                intraday.trade(now, now + INTRADAY_LEAD, gap_kwh)
+            elif traded[now + INTRADAY_LEAD] and not by_imbalance:
                 desk.recover_intraday(now, now + INTRADAY_LEAD, gap_kwh)
             if traded[now + ENERGY_LEAD] and self.markets.sells_reserve:
                 known = prices.known_at(desk.start + now * QUARTER)
@@ -130,7 +135,7 @@ class Trader:
             if traded[now]:
                 before_kw = book.ordered_kw[now - 1] if now else carry["earlier_kw"][-1]
                 target_kw -= ramp(book.ordered_kw[now : now + 2], before_kw)[0]
-                if by_imbalance and not book.ordered_kw[now]:
+                if by_imbalance and not desk.is_shedding(now):
                     target_kw += desk.recovery_kw(now, now, gap_kwh, is_free=True)
             power_kw, cold = aggregate.follow(states[-1], hour, target_kw)
             metered_kw.append(power_kw)
