@@ -42,6 +42,8 @@ def identify_case(log: Series) -> Identification:
         raise FitError(
             f"the first 60 % of the log, which is fitted, needs {SHORTEST_H} h of complete rows"
         )
+    if np.nanstd(seen.cooling) < 1e-6:
+        raise FitError("the power column never changes")
     kind: CaseKind = "frozen" if np.nanmedian(seen.air_c) < FROZEN_BELOW_C else "chilled"
     full_cooling = _full_cooling(seen)
     defrosting = find_defrosts(seen)

@@ -95,6 +95,7 @@ def test_gaps_and_broken_sensors_are_missing_and_not_zero(tmp_path):
         ([(0, -20, 1, 21), (7200, -20, 1, 21)], "120 min apart"),
         ([(s, -20, 1, 21) for s in (0, 300, 600, 10**8)], "mistyped"),
         ([(300 * i, -20, i % 2, 21) for i in range(200)], "needs 12 h"),
+        ([(300 * i, -20 - i % 3, 1, 21) for i in range(300)], "power column never changes"),
     ],
 )
 def test_bad_logs_are_refused_with_their_cause(tmp_path, rows, cause):
