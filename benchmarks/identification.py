@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument("--only", choices=["log", "food", "unlearnt"])
     parser.add_argument("--start", default="2026-02-02")
     parser.add_argument("--first-seed", type=int, default=1)
-    parser.add_argument("--stores", type=int, default=8)
+    parser.add_argument("--stores", type=int, default=5)
     args = parser.parse_args()
     if args.only in (None, "log"):
         real_log(args.data)
