@@ -51,10 +51,10 @@ def delivery_chart(fleet: FleetQuarters, now: datetime) -> Json:
     """Consuming less than the baseline is above zero."""
     delivered = {
         "type": "bar",
-        "name": "Delivered",
+        "name": "Delivered (pale: no order)",
         "x": wall_clock(time + QUARTER / 2 for time in fleet.times),
         "y": [known(kw) for kw in fleet["moved_kw"]],
-        "marker": {"color": BLUE, "opacity": 0.75},
+        "marker": {"color": BLUE, "opacity": [0.85 if kw else 0.25 for kw in fleet["ordered_kw"]]},
     }
     ordered = _steps("Ordered", fleet.times, fleet["ordered_kw"], ORANGE)
     due = _steps("Due, with the ramp", fleet.times, fleet["ramped_kw"], GREY, dash="dot")

@@ -58,7 +58,7 @@ def test_a_day_from_its_order_to_its_statement(sold):
     rig.stores["s3"].obedience = 0
     rig.skip_to(at("09:05"))
     rig.run_until(at("10:10"))
-    assert sold.api("/overview")["cover"]["under_way"]["ordered_kw"] == 100
+    assert sold.api("/overview")["cover"]["under_way"]["due_kw"] == 100
     (running,) = sold.api(f"/days/{D}")["activations"]
     assert (running["outcome"], running["delivered_kw"]) == ("under-way", None)
 
@@ -102,6 +102,20 @@ def test_a_day_from_its_order_to_its_statement(sold):
     estimate = estimate_day(quarters, rig.prices.history(), rig.config.market, D)
     assert estimate.quarters == 96 and estimate.charges_eur < 0
     assert estimate.pool_eur == pytest.approx(settled["eur"], abs=0.01)
+
+
+@pytest.mark.sqlite_only
+def test_headroom_on_paper_is_no_yes_while_the_stores_do_not_move(sold):
+    sold.rig.skip_to(at("09:05"))
+    sold.rig.run_until(at("10:08"), minutes=1)
+    assert cover(sold)[0] == "covered"
+    for store in sold.rig.stores.values():
+        store.obedience = 0
+    sold.rig.tick()
+    assert (
+        "Behind right now Activated: the latest readings show 0.0 of the 100.0 kW due"
+        in text_of(sold.get("/"))
+    )
 
 
 def read_fleet_quarters_of(rig, day):

@@ -11,7 +11,7 @@ const LOOK = {
   hovermode: "x unified",
   // On a phone, a finger on a chart must scroll the page.
   dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-  xaxis: { ...AXIS, hoverformat: "%e %b %H:%M" },
+  xaxis: { ...AXIS, tickangle: 0, tickformat: "%H:%M\n%-d %b", hoverformat: "%e %b %H:%M" },
   yaxis: { ...AXIS, hoverformat: ".1f" },
 };
 

@@ -16,12 +16,15 @@ from coldflex_cloud.web.views.quarters import known
 from coldflex_cloud.web.views.stores import Census, status_of, stores_of
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
-from coldflex_shared.timegrid import QUARTER, floor_to
+from coldflex_shared.timegrid import MINUTE, QUARTER, floor_to
 
 # Each store's headroom is frozen this far ahead. Beyond, there is only the day's forecast.
 _NEAR = 4
 _AHEAD = 2 * 96
-Verdict = Literal["short", "unknown", "at-risk", "covered", "nothing-sold"]
+# Where the ramps to the quarters on either side begin and end.
+_RAMP_MINUTES = (-5, 5, 10, 20)
+_READING_AGE_MINUTES = 2
+Verdict = Literal["short", "behind", "unknown", "at-risk", "covered", "nothing-sold"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Promise:
 class UnderWay:
     direction: Direction
     ordered_kw: float
+    due_kw: float
+    """At this point of the ramp."""
     delivering_kw: float | None
     """From each store's latest reading, so it wavers as compressors start and stop."""
 
@@ -67,7 +72,13 @@ def read_cover(db: sa.Connection, now: datetime, census: Census, tolerance: floa
         ]
     promises.sort(key=lambda promise: promise.quarter)
     verdict, promise = _judge(promises, start + _NEAR * QUARTER, tolerance)
-    return Cover(verdict, promise, _under_way(db, now, float(ordered_kw[0])))
+    under_way = _under_way(db, now)
+    if under_way is not None and verdict != "short":
+        if under_way.delivering_kw is None:
+            verdict = "unknown"
+        elif under_way.delivering_kw < under_way.due_kw - tolerance * under_way.ordered_kw:
+            verdict = "behind"
+    return Cover(verdict, promise, under_way)
 
 
 def _judge(
@@ -108,13 +119,19 @@ def _live_headroom_kw(db: sa.Connection, now: datetime) -> dict[Direction, Float
     return dict(zip(DIRECTIONS, headroom_kw.T, strict=True))
 
 
-def _under_way(db: sa.Connection, now: datetime, ordered_kw: float) -> UnderWay | None:
+def _under_way(db: sa.Connection, now: datetime) -> UnderWay | None:
+    before_kw, ordered_kw, after_kw = read_ordered_kw(db, floor_to(now) - QUARTER, 3).tolist()
     if not ordered_kw:
         return None
+    sign, minute = np.sign(ordered_kw), (now - floor_to(now)) / MINUTE
+    ramp_kw = sign * np.array([before_kw, ordered_kw, ordered_kw, after_kw])
+    due_kw = np.interp([minute - _READING_AGE_MINUTES, minute], _RAMP_MINUTES, ramp_kw).min()
     part, state = site_quarters.c, site_states.c
     query = sa.select(sa.func.sum(part.baseline_kw - state.power_kw)).where(
         part.quarter == floor_to(now), part.site == state.site, state.time >= now - SILENT_AFTER
     )
     moved_kw = db.scalar(query)
-    delivering_kw = None if moved_kw is None else known(np.sign(ordered_kw) * moved_kw)
-    return UnderWay("up" if ordered_kw > 0 else "down", abs(ordered_kw), delivering_kw)
+    delivering_kw = None if moved_kw is None else known(sign * moved_kw)
+    return UnderWay(
+        "up" if ordered_kw > 0 else "down", abs(ordered_kw), float(due_kw), delivering_kw
+    )
