@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import lfilter
 
+from coldflex_edge.control.horizon import DAY_QUARTERS
 from coldflex_edge.control.outlook import Outlook, Path, State, follow, power_kw
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER_H
 
-PLANNING_MARGIN_K = 0.15
+PLANNING_MARGIN_K = 0.13
 """Plans stay this far inside the guard's limit, so that ripple does not call on the guard."""
 SLACK_K = 0.1
 """The part of that margin which an activation or a drifting estimate may use."""
@@ -38,9 +40,8 @@ def envelope_of(case: Outlook, range_c: tuple[float, float], back_off_k: float) 
     holding = follow(settled, [level_c - case.air_above_setpoint_k] * len(case.defrost))
     excess_k = np.asarray(holding.mean_air_c) - level_c
     gain = min(QUARTER_H / case.quick_tau_h, 0.9)
-    bumps_k = gain * np.cumsum(excess_k - excess_k.mean())
-    rise_k = excess_k.mean() + bumps_k.max() - bumps_k.mean()
-    hold_c = math.floor(10 * (ceiling_c - rise_k - case.air_above_setpoint_k) + 0.3) / 10
+    rise_k = _highest_rise_k(excess_k, gain)
+    hold_c = math.floor(10 * (ceiling_c - rise_k - case.air_above_setpoint_k)) / 10
     hold_c = min(max(hold_c, low_c), high_c)
     # What is written may stay for ever, so the tolerance must cover this case's own defrosts too.
     high_c = min(high_c, round(hold_c + case.limits.legal_max_c - case.limits.food_max_c, 1))
@@ -87,6 +88,17 @@ def _end_of_run(setpoints_c: list[float], start: int) -> int:
     while end < len(setpoints_c) and setpoints_c[end] == setpoints_c[start]:
         end += 1
     return end
+
+
+def _highest_rise_k(excess_k: Floats, gain: float) -> float:
+    """How far above the held air the quick food peaks, once each day is like the last.
+
+    It must not be underrated: the recursion in `_warmest_food_c` would magnify the shortfall.
+    """
+    from_zero_k = lfilter([gain], [1, gain - 1], excess_k)
+    fading = (1 - gain) ** np.arange(1, len(excess_k) + 1)
+    start_k = from_zero_k[DAY_QUARTERS - 1] / (1 - fading[DAY_QUARTERS - 1])
+    return float((from_zero_k + start_k * fading).max())
 
 
 def _warmest_food_c(held_air_c: Floats, gain: float, ceiling_c: float) -> list[float]:

@@ -70,7 +70,8 @@ class SensorWatch:
         if self._since_jump_s >= OFFSET_REMEMBERED_S:
             self._offset_k = 0.0
         if abs(change_k) > JUMP_K + pace * FASTEST_K_PER_S * self._silent_s:
-            self._offset_k += change_k
+            # A stuck sensor that comes free jumps to the truth, not away from it.
+            self._offset_k += 0.0 if self.fault == "sensor_stuck" else change_k
             self._since_jump_s = 0.0
         return self._since_jump_s < SETTLE_S or abs(self._offset_k) > JUMP_K
 

@@ -1,0 +1,102 @@
+"""CPU time and memory of the gateway's controller on simulated stores and synthetic prices.
+
+python benchmarks/replan.py time        4, 30 and 300 cases, and the same problem in Pyomo
+python benchmarks/replan.py memory      30 cases over 30 simulated days
+"""
+
+import argparse
+import resource
+import time
+from datetime import UTC, datetime
+from statistics import median
+from unittest.mock import patch
+
+import numpy as np
+
+from coldflex_edge.control.solver import Solver
+from coldflex_edge.control.store import Commands
+from coldflex_shared.messages import PriceSignal
+from coldflex_shared.timegrid import DAY, HOUR, floor_to
+from coldflex_sim.closed_loop import SteeredStore
+from coldflex_sim.plant.design import design_store
+from coldflex_sim.plant.store import Plant
+
+START = datetime(2025, 3, 3, tzinfo=UTC)
+
+
+def day_prices(day):
+    """Two peaks a day, a level that differs by day, and noise by the quarter."""
+    values = []
+    for each in (day, day + DAY):
+        rng = np.random.default_rng(each.toordinal())
+        shape = 1 - 0.5 * np.cos((np.arange(96) - 4) * np.pi / 24)
+        values += (rng.uniform(50, 150) * shape + rng.normal(0, 8, 96)).tolist()
+    return PriceSignal(
+        id=str(day), issued_at=day, expires_at=day + 2 * DAY, start=day, price_eur_per_mwh=values
+    )
+
+
+def run(steered, hours):
+    """The median CPU time in ms of whole cycles: plain, with a new Plan, and with a solve."""
+    plant, spent = steered.store.plant, {"cycle": [], "quarter": [], "re-plan": []}
+    commands = Commands(day_prices(floor_to(plant.now, DAY)))
+    end = plant.now + hours * HOUR
+    while plant.now < end:
+        began = time.process_time()
+        planned = steered.cycle(commands).plan
+        kind = "cycle" if not planned else "quarter" if plant.now.minute else "re-plan"
+        spent[kind].append(1000 * (time.process_time() - began))
+        plant.advance(300)
+    return {kind: median(values) for kind, values in spent.items()}
+
+
+def new_store(cases, learn=False):
+    return SteeredStore(
+        Plant([design_store(1, cases)], START, keep_trace=False).stores[0], learn=learn
+    )
+
+
+def time_replans():
+    from pyomo_mpc import solve_in_pyomo
+
+    replan_ms = {}
+    for cases in (4, 30, 300):
+        steered = new_store(cases)
+        while steered.store.plant.now < START + DAY:  # Shows it the defrosts, without solving.
+            steered.cycle(Commands())
+            steered.store.plant.advance(300)
+        cold_ms = run(steered, 1)["re-plan"]
+        with patch.object(Solver, "solve", autospec=True, side_effect=Solver.solve) as solve:
+            times = run(steered, 7)
+        replan_ms[cases] = times["re-plan"]
+        spent = ", ".join(f"{kind} {ms:.2f} ms" for kind, ms in times.items())
+        print(f"{cases} cases: {spent}, first plan {cold_ms:.0f} ms", flush=True)
+        if cases == 30:
+            problem = solve.call_args.args[1]
+    print(f"300 cases cost {replan_ms[300] / replan_ms[30]:.1f} times 30")
+    began = time.process_time()
+    pyomo_cost = solve_in_pyomo(problem)
+    pyomo_ms = 1000 * (time.process_time() - began)
+    print(f"30 cases in Pyomo: {pyomo_ms:.0f} ms, {pyomo_ms / replan_ms[30]:.0f} times a re-plan")
+    whole, grouped = (Solver(None, size).solve(problem).cost for size in (30, 8))
+    print(f"cost: Pyomo {pyomo_cost:.4f}, highspy {whole:.4f}, highspy in groups {grouped:.4f}")
+
+
+def watch_memory(days, learn):
+    steered = new_store(30, learn)
+    for day in range(1, days + 1):
+        replan_ms = run(steered, 24)["re-plan"]
+        if day in (1, 2, days) or day % 5 == 0:
+            peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            print(
+                f"day {day}: re-plan {replan_ms:.0f} ms, peak resident {peak_mb:.0f} MB", flush=True
+            )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["time", "memory"], nargs="?", default="time")
+    parser.add_argument("--days", type=int, default=30)
+    parser.add_argument("--learn", action="store_true", help="with identification")
+    args = parser.parse_args()
+    time_replans() if args.part == "time" else watch_memory(args.days, args.learn)

@@ -1,0 +1,164 @@
+import threading
+
+import numpy as np
+import pytest
+
+from coldflex_edge.control import solver
+from coldflex_shared.messages import Dispatch, Reserve, Segment
+from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, quarters_from
+from tests.edge.control.rig import PEAKY, START, Rig, prices
+
+FLAT = prices([80.0] * 384)
+
+
+@pytest.fixture(scope="module")
+def two_days():
+    return Rig(cases=4).run(48, prices=prices(PEAKY))
+
+
+def offers_nothing(plan):
+    return not any(any(room.up_kw) or any(room.down_kw) for room in plan.headroom)
+
+
+def test_power_leaves_the_dear_hours_and_food_stays_cold(two_days):
+    unsteered = Rig(cases=4)
+    unsteered.plant.advance_to(START + 2 * DAY)
+    dear = slice(96 + 64, 96 + 76)
+    steered_kw, usual_kw = (rig.store.trace().power_kw[dear] for rig in (two_days, unsteered))
+    assert steered_kw.mean() < 0.5 * usual_kw.mean()
+    assert two_days.food_minutes_over == 0
+
+
+def test_following_prices_leaves_writes_for_activations(two_days):
+    assert min(two_days.steered.guard.writes_left().values()) >= 6
+
+
+def test_the_plan_an_hour_ahead_is_unbiased_and_follows_the_meter(two_days):
+    quarters = quarters_from(START + DAY, 96)
+    planned = np.array([two_days.plans[q - HOUR].power_kw[4] for q in quarters])
+    drawn = np.array([two_days.drawn_kw(q) for q in quarters])
+    assert planned.mean() == pytest.approx(drawn.mean(), rel=0.06)
+    hourly = [series.reshape(24, 4).mean(axis=1) for series in (planned, drawn)]
+    assert np.corrcoef(*hourly)[0, 1] > 0.85
+
+
+def test_new_prices_leave_the_next_75_minutes_as_published():
+    rig = Rig().run(2, prices=FLAT)
+    before = rig.plans[START + 7 * QUARTER].power_kw[1:]
+    spike = prices([80.0] * 9 + [3000.0] * 12 + [80.0] * 200)
+    after = rig.run(5 / 60, prices=spike).decision.plan.power_kw
+    assert np.mean(after[1:6]) == pytest.approx(np.mean(before[1:6]), rel=0.15)
+    assert np.mean(after[6:12]) < 0.6 * np.mean(before[6:12])
+
+
+def test_stale_prices_hand_the_store_back_but_still_give_a_forecast():
+    signal = prices(PEAKY, expires_at=START + 3 * HOUR)
+    rig = Rig().run(3, prices=signal)
+    assert not rig.at_own_setpoints
+    plan = rig.run(0.5, prices=signal).plans[START + 3 * HOUR + QUARTER]
+    assert rig.at_own_setpoints
+    assert rig.decision.mode == "fallback"
+    assert offers_nothing(plan)
+    assert np.mean(plan.power_kw) > 0.5
+
+
+@pytest.mark.parametrize("mode", ["observe", "paused"])
+def test_a_store_not_under_control_is_not_written_to_and_offers_nothing(mode):
+    rig = Rig().run(2, mode=mode, prices=prices(PEAKY))
+    assert not rig.store.writes
+    assert all(map(offers_nothing, rig.plans.values()))
+
+
+def test_a_spent_budget_offers_nothing():
+    rig = Rig()
+    rig.steered.guard.exhaust()
+    assert all(map(offers_nothing, rig.run(1, prices=FLAT).plans.values()))
+
+
+@pytest.mark.parametrize(
+    "values", [[0.0] * 99, [-100_000.0] * 99, [100_000.0] * 99, [-1e5, 1e5] * 50, [50.0] * 41]
+)
+def test_extreme_and_short_prices_keep_every_limit(values):
+    rig = Rig().run(10, prices=prices(values))
+    truth = rig.store.truth()
+    assert rig.decision.mode == "control"
+    assert rig.food_minutes_over == 0
+    assert not truth.air_minutes_under_limit.any()
+
+
+def test_a_reserve_is_held_through_the_price_peak():
+    reserve = Reserve(
+        id="r",
+        issued_at=START,
+        expires_at=START + DAY,
+        start=START + 16 * HOUR,
+        minutes=30,
+        up_kw=[0.5] * 12,
+        down_kw=[],
+    )
+
+    def peak_headroom_kw(reserve):
+        rig = Rig().run(19, prices=prices(PEAKY), reserve=reserve)
+        rooms = [rig.plans[q].headroom[1] for q in quarters_from(START + 16 * HOUR, 11)]
+        return np.median([room.up_kw[1] for room in rooms])
+
+    assert peak_headroom_kw(None) < 0.3 < 0.45 < peak_headroom_kw(reserve)
+
+
+def test_a_hung_solver_is_abandoned_and_the_last_plan_goes_on(monkeypatch):
+    rig = Rig(solver_deadline_s=600).run(1, prices=prices(PEAKY))
+    release = threading.Event()
+    monkeypatch.setattr(solver.Solver, "_solve_groups", lambda *_: release.wait() and None)
+    monkeypatch.setattr(rig.controller._planner._solver, "_deadline_s", 0.01)
+    try:
+        rig.run(3, prices=prices(PEAKY))
+        assert not rig.at_own_setpoints
+        assert offers_nothing(rig.plans[START + 3 * HOUR])
+        rig.run(10, prices=prices(PEAKY))
+        assert rig.at_own_setpoints
+        assert rig.decision.mode == "fallback"
+    finally:
+        release.set()
+
+
+def order(start, power_kw, quarters=1, expires_at=START + 9 * DAY):
+    segment = Segment(start=start, end=start + quarters * QUARTER, kind="track", power_kw=power_kw)
+    return Dispatch(id=str(start), issued_at=start, expires_at=expires_at, segments=[segment])
+
+
+def test_orders_both_ways_are_met_from_the_headroom_offered():
+    rig = Rig(cases=6).run(24, prices=prices(PEAKY))
+    errors_kw, orders_kw = [], []
+    for sign in (1, -1) * 3:
+        rig.run(1 + 55 / 60, prices=prices(PEAKY))
+        quarter = rig.plant.now + 5 * MINUTE
+        plan = rig.plans[quarter - HOUR]
+        room = plan.headroom[0]
+        orders_kw.append(0.7 * (room.up_kw if sign > 0 else room.down_kw)[4])
+        wanted_kw = plan.power_kw[4] - sign * orders_kw[-1]
+        rig.run(20 / 60, 60, prices=prices(PEAKY), dispatch=order(quarter, wanted_kw))
+        errors_kw.append(abs(rig.drawn_kw(quarter) - wanted_kw))
+    assert np.mean(orders_kw) > 0.6
+    assert np.mean(errors_kw) < 0.2 * np.mean(orders_kw)
+    assert rig.food_minutes_over == 0
+
+
+def test_food_safety_overrides_an_order_to_stop_for_a_day():
+    rig = Rig().run(1, prices=FLAT)
+    rig.run(22, prices=FLAT, dispatch=order(rig.plant.now, 0.0, quarters=96))
+    assert rig.food_minutes_over == 0
+    assert rig.store.truth().warmest_food_c[0] > -19.2
+
+
+def test_an_expired_order_is_not_executed():
+    rig = Rig().run(0.5, dispatch=order(START, 0.0, quarters=4, expires_at=START))
+    assert not rig.store.writes
+
+
+def test_the_plan_shows_an_order_and_its_rebound():
+    rig = Rig().run(3, prices=FLAT)
+    free = rig.plans[rig.plant.now - QUARTER].power_kw[1:]
+    dispatch = order(rig.plant.now + QUARTER, 0.5 * free[1])
+    plan = rig.run(1 / 60, 60, prices=FLAT, dispatch=dispatch).decision.plan
+    assert plan.power_kw[1] == pytest.approx(0.5 * free[1], abs=0.25)
+    assert plan.power_kw[2] > free[2] + 0.2

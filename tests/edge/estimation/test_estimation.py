@@ -1,0 +1,111 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from coldflex_edge.control.controller import Controller
+from coldflex_edge.estimation.meter import MeterLog
+from coldflex_edge.readings import Readings
+from coldflex_sim.plant.compressors import EVAPORATION_BELOW_AIR_K, cop
+from tests.edge.control.rig import PEAKY, Rig, prices
+
+
+def alarms(rig, case=0):
+    return rig.controller.telemetry()[case].alarms
+
+
+def food_error_k(rig):
+    return [row.food_c for row in rig.controller.telemetry()] - rig.store.truth().food_c
+
+
+def test_food_is_followed_through_defrosts_gaps_and_any_cycle_length():
+    rig = Rig()
+    for cycle_s in (300, 30, 60, 170, 300):
+        rig.run(2, cycle_s, prices=prices(PEAKY))
+        assert np.abs(food_error_k(rig)).max() < 0.8
+        assert not any(alarms(rig, case) for case in range(3))
+        rig.store.silent.add(0)
+        rig.run(0.1, cycle_s, prices=prices(PEAKY))
+        rig.store.silent.clear()
+
+
+def test_rack_power_is_split_by_what_each_case_takes():
+    rig = Rig().run(24, 60, mode="observe")
+    design = rig.store.design
+    efficiency = cop(design.cases.food_max_c - EVAPORATION_BELOW_AIR_K, 3.0, design.carnot_share)
+    learnt_kw = rig.controller.save()["split"]["kw"][:3]
+    assert learnt_kw == pytest.approx(design.cases.cooling_kw / efficiency, rel=0.15, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    ("fault", "alarm"),
+    [
+        (lambda store: store.stick_sensor(0), "sensor_stuck"),
+        (lambda store: store.remove_sensor(0), "sensor_absent"),
+        (lambda store: store.shift_sensor(0, -6.0), "sensor_jumping"),
+    ],
+)
+def test_a_bad_sensor_raises_an_alarm_and_returns_the_case_to_its_own_setpoint(fault, alarm):
+    rig = Rig().run(1, 60, prices=prices(PEAKY))
+    own_c = rig.steered.own_setpoints_c["freezer-1"]
+    assert rig.store.sensors().setpoint_c[0] != own_c
+    fault(rig.store)
+    rig.run(1.1, 60, prices=prices(PEAKY))
+    assert alarm in alarms(rig)
+    assert rig.controller.telemetry()[0].food_c is None
+    assert rig.store.sensors().setpoint_c[0] == own_c
+    rig.store.mend_sensor(0)
+    assert alarms(rig.run(0.75, 60, prices=prices(PEAKY))) == ()
+
+
+def test_a_store_without_meter_valve_or_defrost_registers_is_still_steered_safely():
+    rig = Rig()
+    read = rig.steered.bus.read_now
+
+    def bare():
+        cases = {n: replace(c, cooling=None, defrost=None) for n, c in read().cases.items()}
+        return Readings(cases, None, None)
+
+    rig.steered.bus.read_now = bare
+    power_kw = rig.run(44, 120, prices=prices(PEAKY)).store.trace().power_kw
+    assert rig.food_minutes_over == 0
+    assert np.abs(food_error_k(rig)).max() < 1.0
+    assert power_kw[96 + 64 : 96 + 76].mean() < 0.6 * power_kw.mean()
+
+
+def test_a_case_that_is_warm_at_the_start_is_pulled_down_harder_than_its_own_setpoint_would():
+    rig = Rig()
+    rig.store.warm_up(0, -12.0)
+    rig.run(3, prices=prices([900.0] * 20 + [10.0] * 99))
+    assert "food_too_warm" in alarms(rig)
+    assert rig.store.sensors().setpoint_c[0] < rig.steered.own_setpoints_c["freezer-1"]
+
+
+def test_what_was_learnt_survives_a_restart():
+    rig = Rig().run(8, prices=prices(PEAKY))
+    before = rig.controller.telemetry()
+    restarted = Controller(rig.steered.spec)
+    restarted.load(json.loads(json.dumps(rig.controller.save())), downtime_s=60)
+    assert restarted.save() == rig.controller.save()
+    rig.steered.controller = rig.controller = restarted
+    after = rig.run(5 / 60).controller.telemetry()
+    assert [row.food_c for row in after] == pytest.approx([row.food_c for row in before], abs=0.2)
+
+
+def test_a_damaged_state_is_refused_and_changes_nothing():
+    controller = Rig().run(0.5).controller
+    saved = controller.save()
+    damaged = json.loads(json.dumps(saved))
+    damaged["cases"]["freezer-1"]["model"]["food_tau_h"] = -1
+    with pytest.raises(ValueError, match="food_tau_h"):
+        controller.load(damaged, 0)
+    assert controller.save() == saved
+
+
+@pytest.mark.parametrize("totals", [[5.0, 5.0, 5.1, 5.1], [5.011, 5.044, 0.0, 9e6], [None] * 4])
+def test_a_coarse_reset_or_missing_total_gives_way_to_the_metered_power(totals):
+    meter = MeterLog()
+    for total_kwh in totals:
+        meter.update(60, Readings({}, 2.0, total_kwh), modelled_kw=9.0)
+    assert meter.energy_kwh(180) == pytest.approx(0.1, abs=0.001)
