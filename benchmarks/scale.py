@@ -88,6 +88,7 @@ class Bench:
         await self._time_order("during the settlement")
         self.note_memory()
         await self._strike(site.kill, site.start)
+        await site.until(lambda: "leads, in term 2" in site.log())
         await self._strike(self.postgres.stop, self.postgres.start)
         await self._strike(site.broker.stop, site.broker.start)
         await self.connect()

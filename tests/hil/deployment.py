@@ -152,8 +152,9 @@ class Deployment:
         """`condition` runs in a thread, and may use the database."""
         deadline = time.monotonic() + timeout_s
         while not await asyncio.to_thread(condition):
-            if time.monotonic() > deadline:
-                raise TimeoutError("\n".join(self.log(name)[-3000:] for name in self.clouds))
+            has_failed = any((cloud.poll() or 0) > 0 for cloud in self.clouds.values())
+            if has_failed or time.monotonic() > deadline:
+                raise RuntimeError("\n".join(self.log(name)[-3000:] for name in self.clouds))
             await asyncio.sleep(every_s)
 
 

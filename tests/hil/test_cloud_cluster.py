@@ -30,7 +30,12 @@ async def test_a_standby_takes_over_and_no_fault_loses_or_doubles_anything(tmp_p
             await site.until(lambda: swarm.connected == STORES)
             # Before any cloud: the plans reach it retained, and the samples are lost for now.
             await swarm.report()
+            if own_postgres:
+                own_postgres.stop()
             site.start()
+            if own_postgres:
+                await site.until(lambda: "trying for another minute" in site.log())
+                await asyncio.to_thread(own_postgres.start)
             await site.until(lambda: "main leads" in site.log())
             site.start("standby")
             await site.until(

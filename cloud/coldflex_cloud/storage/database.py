@@ -1,5 +1,6 @@
 """Opening the database, and the writes that SQLite and PostgreSQL spell differently."""
 
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,8 @@ from coldflex_shared.errors import InputError
 Row = Mapping[str, Any]
 
 _MANY_ROWS, _MOST_ROWS = 50, 10_000
+# A failed connection has no error code, only its text.
+_DOWN = re.compile("refused|timeout|closed the connection|the database system is|resolve host")
 _MIGRATION_LOCK = 0xC01DF1E0
 # So that a server that has vanished is noticed within half a minute.
 _PATIENCE = {
@@ -25,6 +28,10 @@ _PATIENCE = {
     "keepalives_count": 3,
     "tcp_user_timeout": 30_000,
 }
+
+
+class DatabaseDownError(InputError):
+    """The server does not answer, as when it is restarting."""
 
 
 def open_database(url: str | sa.URL) -> sa.Engine:
@@ -49,7 +56,8 @@ def open_database(url: str | sa.URL) -> sa.Engine:
     else:
         return engine
     engine.dispose()
-    raise InputError(f"database {describe(engine)} {problem}")
+    kind = DatabaseDownError if _DOWN.search(problem) else InputError
+    raise kind(f"database {describe(engine)} {problem}")
 
 
 def new_engine(url: str | sa.URL, name: str = "coldflex") -> sa.Engine:
