@@ -1,12 +1,12 @@
 """The paper of Gade et al.: the fast route against its MILP in one piece, and its three savings.
 
-python benchmarks/paper_speed.py [--part five|twenty|many|admm|savings] [--data ../shared/data]
+python benchmarks/paper_speed.py [--part five|twenty|many|admm|savings|causes] [--data DIR]
 """
 
 import argparse
 import time
 from concurrent.futures import Executor
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from datetime import date
 from pathlib import Path
 
@@ -15,11 +15,11 @@ import numpy as np
 from coldflex_cloud.bidding.paper import milp, strategies
 from coldflex_cloud.bidding.paper.admm import AdmmSettings, solve_by_admm
 from coldflex_cloud.bidding.paper.bound import profit_bound_eur
-from coldflex_cloud.bidding.paper.freezer import reference_freezer
+from coldflex_cloud.bidding.paper.freezer import FOOD_TO_AIR_K_PER_KW, Freezer, reference_freezer
 from coldflex_cloud.bidding.paper.hindsight import evaluate_with_hindsight
 from coldflex_cloud.bidding.paper.market import DKK_PER_EUR, MarketDay
 from coldflex_cloud.bidding.paper.scenarios import Pool, complete_days, sampled_scenarios
-from coldflex_cloud.bidding.paper.search import solve_reserve
+from coldflex_cloud.bidding.paper.search import solve_load_shift, solve_reserve
 from coldflex_cloud.bidding.paper.settlement import Costs
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import PriceHistory
@@ -27,7 +27,7 @@ from coldflex_cloud.solving.executors import open_executor
 
 FIRST, LAST = date(2022, 1, 1), date(2022, 8, 29)
 FREEZER = reference_freezer(FIRST)
-PARTS = ("five", "twenty", "many", "admm", "savings")
+PARTS = ("five", "twenty", "many", "admm", "savings", "causes")
 
 
 class Stopwatch:
@@ -97,9 +97,7 @@ def admm(pool: Pool, seed: int, executor: Executor) -> None:
     started = time.perf_counter()
     consensus = solve_by_admm(FREEZER, scenarios, executor, AdmmSettings())
     seconds = time.perf_counter() - started
-    costs = [evaluate_with_hindsight(FREEZER, day, consensus.policy) for day in scenarios]
-    profit_eur = np.mean([day.baseline_cost_eur - day.total_cost_eur for day in costs])
-    steps = consensus.disagreement
+    profit_eur, steps = consensus.profit_eur, consensus.disagreement
     print(f"  ADMM        {profit_eur:.4f} EUR in {seconds:.0f} s and {len(steps)} iterations")
     print(f"  disagreement fell from {steps[0]:.2f} to {steps[-1]:.2f}")
 
@@ -120,10 +118,38 @@ def savings(history: PriceHistory, every: int) -> None:
         ]
         show(f"{name}, hindsight", with_hindsight)
     show("perfect foresight", [strategies.mfrr_foresight(history, day).costs for day in markets])
-    for seed in range(1, 6):
-        policy = strategies.train_on_previous_year(history, FIRST, seed=seed)
-        costs = [strategies.mfrr_trained(history, day, policy).costs for day in markets]
-        show(f"trained, seed {seed}", costs)
+
+
+class QuickFood(Freezer):
+    """The authors' code leaves the food's resistance out of the food's equation."""
+
+    def step(
+        self, quarter: int, food_c: float, air_c: float, power_kw: float
+    ) -> tuple[float, float]:
+        next_food_c, next_air_c = super().step(quarter, food_c, air_c, power_kw)
+        return food_c + FOOD_TO_AIR_K_PER_KW * (next_food_c - food_c), next_air_c
+
+
+def causes(history: PriceHistory) -> None:
+    """How load shifting's saving depends on what we had to reconstruct."""
+    markets = list(complete_days(history, FIRST, LAST).values())[::6]
+    spots = [day.spot_eur_per_mwh for day in markets if len(day.spot_eur_per_mwh) == 24]
+    print(f"Load shifting on {len(spots)} days, every sixth")
+    for name, freezer in {
+        "reference freezer": FREEZER,
+        "food as in the authors' code": QuickFood(
+            FREEZER.baseline_kw, FREEZER.valve_open, FREEZER.defrosting, FREEZER.room_k_per_kw
+        ),
+        "valve held at its mean": replace(
+            FREEZER, valve_open=np.full(96, FREEZER.valve_open.mean())
+        ),
+        "power limit 1.75 x peak": replace(FREEZER, max_power_kw=1.75 * FREEZER.baseline_kw.max()),
+        "power limit 1.5 x peak": replace(FREEZER, max_power_kw=1.5 * FREEZER.baseline_kw.max()),
+    }.items():
+        plans = [solve_load_shift(freezer, spot) for spot in spots]
+        saving = sum(plan.profit_eur for plan in plans) / (sum(spots) @ freezer.baseline_kw / 1000)
+        energy = np.mean([plan.change_kw.sum() for plan in plans]) / freezer.baseline_kw.sum()
+        print(f"  {name:30} saving {saving:.1%}, energy used {energy:+.1%}")
 
 
 def show(name: str, days: list[Costs]) -> None:
@@ -165,6 +191,8 @@ def main() -> None:
             admm(pool, seed, executor)
     if "savings" in parts:
         savings(history, options.every)
+    if "causes" in parts:
+        causes(history)
 
 
 if __name__ == "__main__":

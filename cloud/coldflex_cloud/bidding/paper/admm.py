@@ -1,7 +1,9 @@
 """The paper's scenario decomposition (10): each scenario bids alone, and ADMM makes them agree.
 
 The first stage is the vector (reserve in kW, α, β in DKK/kWh) and profit is in DKK, so that the
-step size means what it does in the paper. For a MILP this is a heuristic: it need not converge.
+step size means what it does in the paper. For a MILP this is a heuristic: it need not converge,
+and a mean bid can trigger activations that no scenario planned for. So each round's mean is valued
+on all scenarios, and the best is kept.
 """
 
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ from pyomo.environ import ConstraintList, NonNegativeReals, Var
 from coldflex_cloud.bidding.paper import milp
 from coldflex_cloud.bidding.paper.day_model import Block
 from coldflex_cloud.bidding.paper.freezer import Freezer
+from coldflex_cloud.bidding.paper.hindsight import evaluate_with_hindsight
 from coldflex_cloud.bidding.paper.market import DKK_PER_EUR, MarketDay
 from coldflex_cloud.bidding.paper.policy import Policy, steepest_rise
 from coldflex_cloud.solving.deadline import call_within
@@ -38,6 +41,7 @@ class Consensus:
     """`disagreement`: by iteration, the root mean square of the bids' distance to their mean."""
 
     policy: Policy
+    profit_eur: float
     disagreement: list[float]
 
 
@@ -51,6 +55,7 @@ def solve_by_admm(
     mean = np.zeros(freezer.hours + 2)
     duals = np.zeros((len(scenarios), len(mean)))
     disagreement: list[float] = []
+    valued: list[tuple[Policy, float]] = []
     for iteration in range(settings.iterations):
         # The first round has no mean to be drawn to.
         step_size = settings.step_size if iteration else 0.0
@@ -62,10 +67,29 @@ def solve_by_admm(
         previous, mean = mean, bids.mean(axis=0)
         duals = duals + settings.step_size * (bids - mean)
         disagreement.append(float(np.linalg.norm(bids - mean) / np.sqrt(len(scenarios))))
+        policy = _policy_of(mean)
+        valued.append((policy, _profit_eur(freezer, scenarios, policy, executor, settings)))
         if max(disagreement[-1], float(np.linalg.norm(mean - previous))) < settings.tolerance:
             break
-    mean = np.maximum(mean, 0.0)
-    return Consensus(Policy(mean[:-2], mean[-2], mean[-1] / _DKK_PER_KWH), disagreement)
+    return Consensus(*max(valued, key=lambda pair: pair[1]), disagreement)
+
+
+def _policy_of(bid: Floats) -> Policy:
+    bid = np.maximum(bid, 0.0)
+    return Policy(bid[:-2], float(bid[-2]), float(bid[-1]) / _DKK_PER_KWH)
+
+
+def _profit_eur(
+    freezer: Freezer,
+    scenarios: Sequence[MarketDay],
+    policy: Policy,
+    executor: Executor,
+    settings: AdmmSettings,
+) -> float:
+    evaluate = partial(call_within, settings.deadline_s, evaluate_with_hindsight, freezer)
+    futures = [executor.submit(evaluate, scenario, policy) for scenario in scenarios]
+    days = [future.result() for future in futures]
+    return float(np.mean([day.baseline_cost_eur - day.total_cost_eur for day in days]))
 
 
 def _bid_alone(

@@ -94,4 +94,4 @@ def _betas(lines: Lines, alpha: float) -> Floats:
 def _thin(values: Floats, count: int) -> Floats:
     if len(values) <= count:
         return values
-    return values[np.linspace(0, len(values) - 1, count).round().astype(int)]
+    return values.take(np.linspace(0, len(values) - 1, count).round().astype(np.int64))

@@ -59,7 +59,7 @@ def _alternatives(lattice: Lattice, terms: Terms, clears: Bools, plan: Plan) -> 
     for hour in np.flatnonzero(plan.reserve_kw < 0.99 * full_kw):
         shares = np.array(_HELD_BACK_SHARES)[:, None, None]
         reserves_kw = np.where(hours == hour, shares * full_kw, plan.reserve_kw)
-        yield from _rebounds(lattice, terms, clears * reserves_kw)
+        yield from _rebounds(lattice, terms, np.where(clears, reserves_kw, 0.0))
     padded = np.pad(plan.rebounding, ((0, 0), (1, 1)))
     at_edge = (padded[:, :-2] != plan.rebounding) | (padded[:, 2:] != plan.rebounding)
     for scenario, hour in np.argwhere(at_edge & lattice.rules.may_rebound):

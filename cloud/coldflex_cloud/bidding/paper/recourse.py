@@ -11,6 +11,7 @@ from coldflex_cloud.bidding.paper.lattice import Lattice
 from coldflex_cloud.bidding.paper.market import PENALTY_EUR_PER_MWH, MarketDay
 from coldflex_cloud.bidding.paper.rebound import ReboundRules, stops_of
 from coldflex_cloud.bidding.paper.value_tables import Offers
+from coldflex_cloud.solving.deadline import SolveFailed
 from coldflex_shared.arrays import Bools, Floats, Ints
 
 # Far above any price, so that the LP misses (16) only where the rebound hours make it impossible.
@@ -19,7 +20,7 @@ _MISSED_RECOVERY_EUR_PER_KWH = 1e3
 
 @dataclass(frozen=True)
 class Terms:
-    """Prices by scenario (rows) and hour, per kWh and kW."""
+    """Per kWh and kW: energy by scenario (rows) and hour, capacity by hour and in expectation."""
 
     energy_eur: Floats
     capacity_eur: Floats
@@ -128,5 +129,5 @@ def _maximise(
     )
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        raise RuntimeError(f"HiGHS ended the rebound LP with {highs.getModelStatus()}")
-    return np.clip(highs.getSolution().col_value, lower, upper)
+        raise SolveFailed(f"HiGHS ended the rebound LP with {highs.getModelStatus()}")
+    return np.asarray(np.clip(highs.getSolution().col_value, lower, upper))

@@ -83,7 +83,8 @@ def _withdrawal_eur(terms: Terms, lines: Lines) -> Floats:
     That loss is shared by the scenarios that are activated, taken as half of those that can be.
     """
     sharing = np.maximum(lines.possible.sum(axis=0) / 2, 1)
-    return np.clip(len(lines.possible) * terms.capacity_eur / sharing, 0, terms.penalty_eur)
+    shared_eur: Floats = len(lines.possible) * terms.capacity_eur / sharing
+    return shared_eur.clip(0, terms.penalty_eur)
 
 
 def _search(

@@ -122,7 +122,7 @@ def _best_rise(values: Values, low: int, high: int, cost: Values) -> Values:
     padded = np.concatenate([values[:, low:], np.repeat(values[:, -1:], high, axis=1)], axis=1)
     for shift in _doubling(high - low):
         padded = np.maximum(padded[:, :-shift], padded[:, shift:] - shift * cost)
-    return padded - low * cost
+    return np.asarray(padded - low * cost)
 
 
 def _doubling(width: int) -> Iterator[int]:
