@@ -32,7 +32,7 @@ site_states = sa.Table(
 
 
 def margin_k(case: CaseTelemetry) -> float | None:
-    return None if case.food_c is None else case.food_limit_c - case.food_c
+    return None if case.food_c is None else round(case.food_limit_c - case.food_c, 3)
 
 
 def is_warm(case: CaseTelemetry) -> bool:

@@ -26,7 +26,8 @@ def power_chart(fleet: FleetQuarters, now: datetime) -> Json:
     ]
     ordered = [time for time, kw in zip(fleet.times, fleet["ordered_kw"], strict=True) if kw]
     bands = _bands("Activation", [(time, time + QUARTER) for time in ordered], ORANGE)
-    return _figure(lines, "kW", _span(fleet.times), now, bands, from_zero=True)
+    traded = fleet.times[int(np.argmax(~np.isnan(bought_kw) | ~np.isnan(fleet["baseline_kw"]))) :]
+    return _figure(lines, "kW", _span(traded), now, bands, from_zero=True)
 
 
 def reserve_chart(fleet: FleetQuarters, now: datetime) -> Json:

@@ -38,7 +38,7 @@ def overview(request: Request, user: Viewer) -> HTMLResponse:
         return visit.page(
             "overview",
             overview=read_overview(console, db, now, user.member),
-            alerts=records.read_alerts(db, user.member, _FIRST_FEW),
+            alerts=records.read_alerts(db, user.member, Window(limit=3)),
             stores=find_stores(db, now, user.member, _FIRST_FEW),
             power=recent and charts.power_chart(recent, now),
         )

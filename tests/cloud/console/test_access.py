@@ -3,6 +3,8 @@
 import logging
 import re
 import socket
+import ssl
+import subprocess
 
 import httpx
 import pytest
@@ -17,6 +19,7 @@ from coldflex_shared.clock import ManualClock
 from coldflex_shared.errors import InputError
 from tests.cloud.console.office import PASSWORD, case, serving, text_of
 from tests.cloud.service.rig import D, at
+from tests.services import system_program
 
 sqlite_only = pytest.mark.sqlite_only
 PAUSE = {"paused": "true", "reason": "a test"}
@@ -183,6 +186,27 @@ async def test_without_a_login_the_console_keeps_to_loopback(office):
         assert url.startswith("http://127.0.0.1:")
         assert "Simulated stores" in (await web.get(url)).text
         assert (await web.get(url, headers={"Host": "rebound.example"})).status_code == 403
+
+
+@sqlite_only
+async def test_over_tls_or_a_trusted_proxy_the_cookie_is_secure(office, tmp_path):
+    async def is_secure(headers=None, **settings):
+        async with (
+            serving(office.rig, **settings) as url,
+            httpx.AsyncClient(verify=trust, trust_env=False, timeout=120) as web,
+        ):
+            fields = {"name": "ann", "password": PASSWORD}
+            reply = await web.post(f"{url}/login", data=fields, headers=headers)
+        return "Secure" in reply.headers["set-cookie"]
+
+    office.add(User("ann", "operator"), PASSWORD)
+    words = "req -x509 -newkey ed25519 -nodes -keyout key -out cert -subj /CN=test -addext"
+    command = [system_program("openssl"), *words.split(), "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    trust = ssl.create_default_context(cafile=tmp_path / "cert")
+    assert await is_secure(tls_cert_file=tmp_path / "cert", tls_key_file=tmp_path / "key")
+    assert await is_secure({"X-Forwarded-Proto": "https"}, trusted_proxies=["127.0.0.1"])
+    assert not await is_secure({"X-Forwarded-Proto": "https"})
 
 
 @sqlite_only

@@ -53,6 +53,7 @@ class Position:
     ordered_kw: float | None
     baseline_kw: float | None
     metered_kw: float | None
+    """A store that was not metered counts at its baseline, as in settlement."""
 
 
 def read_gates(db: sa.Connection, day: date, now: datetime) -> list[Gate]:

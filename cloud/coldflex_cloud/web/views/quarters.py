@@ -19,7 +19,7 @@ _SUMS = {
     "drawn_kw": sa.func.sum(sa.func.coalesce(*_site["metered_kw", "baseline_kw", "day_ahead_kw"])),
     "moved_kw": sa.func.sum(_site.baseline_kw - _site.metered_kw),
     "baseline_kw": sa.func.sum(_site.baseline_kw),
-    "metered_kw": sa.func.sum(_site.metered_kw),
+    "metered_stores": sa.func.count(_site.metered_kw),
 }
 
 
@@ -41,6 +41,7 @@ def read_fleet_quarters(db: sa.Connection, start: datetime, quarters: int) -> Fl
         sums[(quarter - start) // QUARTER] = row
     ordered_kw = read_ordered_kw(db, start - QUARTER, quarters + 2)
     columns = read_positions(db, start, quarters) | dict(zip(_SUMS, sums.T, strict=True))
+    columns["metered_kw"] = np.where(columns["metered_stores"] > 0, columns["drawn_kw"], np.nan)
     columns["ordered_kw"], columns["ramped_kw"] = ordered_kw[1:-1], ramp(ordered_kw)[1:-1]
     columns["declined_kw"] = read_ordered_kw(db, start, quarters, accepted=False)
     return FleetQuarters(quarters_from(start, quarters), columns)
