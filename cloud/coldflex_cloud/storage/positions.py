@@ -78,8 +78,9 @@ def write_site_quarters(
     quarters = quarters_from(start, values.shape[1])
     rows = [
         {"quarter": quarter, "site": site, **dict(zip(columns, map(_nullable, row), strict=True))}
-        for site, site_values in zip(sites, values.tolist(), strict=True)
-        for quarter, row in zip(quarters, site_values, strict=True)
+        # In the order of the key, which is how every reader walks them.
+        for quarter, by_site in zip(quarters, values.swapaxes(0, 1).tolist(), strict=True)
+        for site, row in zip(sites, by_site, strict=True)
     ]
     upsert(db, site_quarters, rows)
 
