@@ -227,15 +227,14 @@ async def run(stores: int, parts: list[str], history_minutes: int, folder: Path)
         site.trade_yesterday(history_minutes)
         with site:
             site.start()
-            swarm = Swarm({name: site.broker_of(name) for name in site.sites}, site.clock)
+            brokers = {name: site.broker_of(name, timeout_s=60) for name in site.sites}
+            swarm = Swarm(brokers, site.clock)
             bench = Bench(site, swarm, postgres)
             await site.until(lambda: "leads" in site.log() and "connected" in site.log())
             async with swarm.running():
                 await bench.connect()
                 await swarm.report(BURST_S)
                 await bench.caught_up()
-                # The swarm's own pauses for garbage collection are not the cloud's latency.
-                gc.freeze()
                 for part in parts:
                     await getattr(bench, part)()
                     bench.note_memory()
@@ -250,7 +249,8 @@ def main() -> None:
     options = parser.parse_args()
     if not set(options.parts) <= set(PARTS) or not all(10 <= n <= 10_000 for n in options.stores):
         parser.error(f"the parts are {', '.join(PARTS)}, and --stores takes 10 to 10000")
-    logging.disable(logging.WARNING)
+    logging.disable(logging.ERROR)
+    gc.disable()  # the swarm's own pauses are not the cloud's latency
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     wanted = [part for part in PARTS if part in (options.parts or PARTS)]
     for stores in sorted(options.stores):

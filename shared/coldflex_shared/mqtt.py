@@ -21,7 +21,7 @@ from coldflex_shared.topics import TOPICS, Topic, parse_path, subscriptions, top
 
 log = logging.getLogger(__name__)
 
-_IN_FLIGHT = 20
+_CLOUD_IN_FLIGHT, _GATEWAY_IN_FLIGHT = 20, 4
 _OUTGOING_LIMIT = 50_000
 INBOX_BYTES = 96 * 1024 * 1024
 _BYTES_TO_HOLD_ONE = 300
@@ -161,7 +161,8 @@ class MqttLink:
 
     async def _converse(self) -> None:
         async with self._new_client() as client:
-            client.pending_calls_threshold = _IN_FLIGHT + 1
+            in_flight = _GATEWAY_IN_FLIGHT if self.site else _CLOUD_IN_FLIGHT
+            client.pending_calls_threshold = in_flight + 1
             paths = self._share.subscriptions() if self._share else subscriptions(self.site)
             await client.subscribe([(path, 1) for path in paths])
             self.connected = True
@@ -170,7 +171,7 @@ class MqttLink:
             if self.site is not None:
                 self.send(Status(online=True))
             async with asyncio.TaskGroup() as tasks:
-                for _ in range(_IN_FLIGHT):
+                for _ in range(in_flight):
                     tasks.create_task(self._publish(client))
                 async for incoming in client.messages:
                     self._accept(incoming.topic.value, incoming.payload, bool(incoming.retain))

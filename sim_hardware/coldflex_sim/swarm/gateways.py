@@ -92,8 +92,11 @@ class Swarm:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        tasks = [asyncio.create_task(gateway.run()) for gateway in self.gateways.values()]
+        tasks = []
         try:
+            for gateway in self.gateways.values():
+                tasks.append(asyncio.create_task(gateway.run()))
+                await asyncio.sleep(0.001)  # one process cannot do all the handshakes at once
             yield
         finally:
             for task in tasks:

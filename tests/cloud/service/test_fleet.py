@@ -1,9 +1,13 @@
+import importlib
+import pkgutil
+
 import numpy as np
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from coldflex_cloud import storage
 from coldflex_cloud.fleet.evidence import evidence_csv, read_evidence
 from coldflex_cloud.fleet.firm import Record, firm_share, forecast_headroom_kw, share_held
 from coldflex_cloud.fleet.ingest import Ingest
@@ -111,6 +115,8 @@ def test_evidence_counts_the_quarters_that_held(new_rig):
 
 
 def test_the_migrations_build_the_schema_that_the_code_uses(rig):
+    for module in pkgutil.iter_modules(storage.__path__):
+        importlib.import_module(f"{storage.__name__}.{module.name}")
     with rig.engine.connect() as db:
         assert compare_metadata(MigrationContext.configure(db), schema.metadata) == []
 

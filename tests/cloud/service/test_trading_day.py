@@ -51,7 +51,8 @@ class Crashes:
 
     def executed(self, _db, cursor, statement, *_):
         # Telemetry is resent by real gateways, but not by the rig's.
-        is_ingest = any(f" {name} " in statement for name in ("telemetry", "plans", "sites"))
+        ingested = ("telemetry", "plans", "sites", "site_states")
+        is_ingest = any(f" {name} " in statement for name in ingested)
         is_write = not statement.startswith("SELECT") and cursor.rowcount > 0
         if is_write and not is_ingest and "late_telemetry" not in statement:
             self.wrote = "missed" not in str(_)
