@@ -35,7 +35,7 @@ CASES = 6
 CYCLE_S = 300
 REPLAN_MINUTES = 240
 IDENTIFIED_DAYS = 10
-TRAINING_DAYS = 21
+TRAINING_DAYS = 24
 
 
 class Gateways:
@@ -156,7 +156,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
     parser.add_argument("--part", choices=("fit", "closed-loop"))
-    parser.add_argument("--stores", type=int, default=5)
+    parser.add_argument("--stores", type=int, default=4)
     parser.add_argument("--seed", type=int, default=1, help="of the first store")
     parser.add_argument("--train-from", type=date.fromisoformat, default=date(2025, 4, 1))
     parser.add_argument("--from", dest="first", type=date.fromisoformat, default=date(2026, 3, 9))

@@ -22,6 +22,7 @@ DECIDING_PACKAGES = (
     "bidding",
     "markets",
     "settlement",
+    "signals",
     "solving",
     "intraday",
     "willingness",

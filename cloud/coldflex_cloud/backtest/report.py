@@ -22,6 +22,7 @@ MONEY_ROWS = {
 PHYSICAL_ROWS = {
     "energy_kwh": ("Energy used, kWh", ",.0f"),
     "baseline_energy_kwh": ("Energy at the baseline, kWh", ",.0f"),
+    "steered_days": ("Days steered by a designed price", ",d"),
     "mean_reserve_kw": ("Mean up reserve sold, kW", ",.2f"),
     "availability_percent": ("Sold reserve that was offered, %", ".1f"),
     "activation_due_kwh": ("Activation due, kWh", ",.1f"),
@@ -141,7 +142,7 @@ def comparison(
     cells = [
         [label, *(_cell(figures.get(key), spec) for figures in strategies.values())]
         for key, (label, spec) in rows.items()
-        if key in summary
+        if any(key in figures for figures in strategies.values())
     ]
     return Table(title, ["", *strategies], cells, note)
 

@@ -17,7 +17,7 @@ DAYS_PER_YEAR = 365.25
 LIMIT_TOLERANCE_K = 0.001
 COLUMNS = (
     "baseline_kw", "day_ahead_kw", "reserve_kw", "activated_kw", "power_kw", "food_c", "air_c",
-    "reserve_down_kw", "intraday_kw",
+    "reserve_down_kw", "intraday_kw", "signal_eur_per_mwh",
 )  # fmt: skip
 Results = Mapping[str, Sequence[DayRecord]]
 
@@ -74,6 +74,8 @@ def _figures(records: Sequence[DayRecord], stores: int | None) -> dict[str, Any]
         "delivery_percent": 100 * kwh["delivered_kw"] / kwh["due_kw"] if kwh["due_kw"] else None,
         "safe_bid_days": [str(record.day) for record in records if record.safe_bid],
     }
+    if "steered" in series:
+        figures["steered_days"] = sum(bool(record.series["steered"][0]) for record in records)
     if stores:
         sold_kwh = kwh["reserve_kw"] + kwh["reserve_down_kw"]
         figures |= {

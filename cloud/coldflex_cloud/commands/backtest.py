@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 FREEZER = "reference-freezer"
 STRATEGY_HELP = (
     "stacked (the default), load-shift or mfrr-lookback; for the freezer also mfrr-trained, "
-    "mfrr-foresight and shift-only. May repeat; the first leads the report."
+    "mfrr-foresight and shift-only; for a fleet also steered and steered-shift. May repeat; the "
+    "first leads the report."
 )
 
 

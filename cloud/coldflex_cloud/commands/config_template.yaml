@@ -54,5 +54,11 @@ trading:
   # tso_outbox: ecp/out
   # exchange_outbox: brp/orders
 
+steering:
+  enabled: true   # plain spot is broadcast until the fleet's response is known well enough
+  lowest_eur_per_mwh: -100
+  highest_eur_per_mwh: 600
+  # identify_until: 2027-01-31   # broadcasts a test signal, at some cost to the stores
+
 bidding:
   cvar_weight: 0   # 0 seeks the best mean, 1 the best worst days

@@ -9,7 +9,7 @@ import numpy as np
 from coldflex_cloud.signals.baseline import slots_from
 from coldflex_cloud.signals.flexibility import FlexibilityFunction, price_effect
 from coldflex_cloud.signals.lookahead import LookAhead
-from coldflex_shared.arrays import Bools, Floats
+from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import DAY, QUARTER
 
 LEVEL_QUARTERS = 3 * 96
@@ -84,9 +84,3 @@ def recent_level(metered_kw: Floats, expected_kw: Floats) -> float:
     if len(recent) < 96 or expected_kw[recent].sum() <= 0 or metered_kw[recent].sum() <= 0:
         return 1.0
     return float(metered_kw[recent].sum() / expected_kw[recent].sum())
-
-
-def near_activation(activated: Bools, recovery_quarters: int) -> Bools:
-    """From the ramp before each activated quarter to the end of its rebound."""
-    reached = np.convolve(activated, np.ones(recovery_quarters + 2))
-    return reached[1 : len(activated) + 1] > 0

@@ -75,7 +75,8 @@ class FlexibilityFunction:
         """The mean and variance of observed demand along `path`, with (B.7) for the state."""
         excess, slope = self.excess(path, pull, baseline)
         kept = 1 + (slope - self.loss) * QUARTER_H / self.capacity_h
-        noise = (path * (1 - path) * self.sigma_x) ** 2 * QUARTER_H * (1 + kept**2) / 2
+        midway = path + (excess - self.loss * path) * QUARTER_H / self.capacity_h / 2
+        noise = (midway * (1 - midway) * self.sigma_x) ** 2 * QUARTER_H * (1 + kept**2) / 2
         charge_variance = _recurrence(kept**2, noise, 0.0)
         return baseline + excess, slope**2 * charge_variance + self.sigma_y**2
 
@@ -127,4 +128,4 @@ def _recurrence(kept: Floats, added: Floats, first: float) -> Floats:
     known[..., 0] = first
     band = np.array([np.ones_like(kept), -kept])
     solved, _ = dtbtrs(band, np.atleast_2d(known).T, uplo="L", diag="U")
-    return np.reshape(solved.T, added.shape)
+    return np.asarray(solved.T).reshape(added.shape)

@@ -18,6 +18,7 @@ from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER
 
 PAST_DAYS = BiddingSettings(scenarios=56, half_life_days=21)
+FEWEST_LOTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,11 @@ class Gate:
     def baseline(self) -> Floats:
         start = self.history.start + len(self.history.eur_per_mwh) * QUARTER
         return self.model.baseline_from(start, len(self.tariff_eur_per_mwh))
+
+    @property
+    def is_worth_steering(self) -> bool:
+        """A fleet of a few lots would only be steered after the rounding of its orders."""
+        return bool(self.model.in_kw(self.baseline).mean() >= FEWEST_LOTS * self.lot_kw)
 
     @cached_property
     def mean_eur_per_mwh(self) -> float:

@@ -30,7 +30,7 @@ class FlexiOrder:
         hourly = spot.reshape(*spot.shape[:-1], -1, 4).mean(axis=-1)
         hours = np.array(self.hours)
         cheapest = hours[np.argsort(hourly[..., hours], kind="stable")[..., : self.count]]
-        bought_kw = np.zeros_like(hourly)
+        bought_kw: Floats = np.zeros_like(hourly)
         np.put_along_axis(bought_kw, cheapest, self.power_kw, axis=-1)
         return bought_kw.repeat(4, axis=-1)
 

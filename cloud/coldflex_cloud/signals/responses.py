@@ -16,7 +16,11 @@ def response_orders(gate: Gate) -> Orders:
     usual = gate.weights @ prices
     shapes = np.vstack([prices, (prices + usual) / 2, usual])
     flat = np.full((1, len(usual)), gate.mean_eur_per_mwh)
-    answers_kw = np.clip(_answers_kw(gate, np.vstack([flat, shapes])), room.least_kw, room.most_kw)
+    answers_kw = _answers_kw(gate, np.vstack([flat, shapes]))
+    # All blocks get the usual energy, so that a day's price level does not choose among them.
+    mean_kw = np.maximum(answers_kw.mean(axis=1, keepdims=True), 1e-9)
+    answers_kw *= gate.weights @ mean_kw[1 : len(prices) + 1] / mean_kw
+    answers_kw = np.clip(answers_kw, room.least_kw, room.most_kw)
     steady_kw, answers_kw = answers_kw[0], in_lots(answers_kw[1:], gate.lot_kw)
     # A store shifts until the next kWh loses what it gains. If losses grow as the square of the
     # shift, they then come to half the gain.

@@ -16,13 +16,10 @@ class SteeringSettings(Settings):
     lowest_eur_per_mwh: float = Field(default=-100.0, ge=-600, le=4000)
     highest_eur_per_mwh: float = Field(default=600.0, ge=-600, le=4000)
     largest_step_eur_per_mwh: float = Field(
-        default=25.0, ge=1, description="Of signal plus tariff, from one quarter to the next."
+        default=50.0, ge=1, description="Of signal plus tariff, from one quarter to the next."
     )
     spot_weight: float = Field(
-        default=0.1,
-        ge=0.001,
-        le=100,
-        description="Of staying near spot in the design.",
+        default=0.5, ge=0.001, le=100, description="Of staying near spot in the design."
     )
     mismatch_eur_per_mwh: float = Field(
         default=20.0, ge=0, description="What an imbalance is taken to cost when choosing orders."
@@ -43,8 +40,12 @@ class SteeringSettings(Settings):
         """If refits fail, the last fit is given up after this long."""
         return timedelta(days=2 * self.refit_days + 1)
 
+    def is_refit_due(self, age_days: int, was_good: bool) -> bool:
+        """A good fit stands for `refit_days`. While there is none, every day tries again."""
+        return self.enabled and not 0 <= age_days < (self.refit_days if was_good else 1)
+
     def identifies(self, day: date) -> bool:
-        return self.identify_until is not None and day <= self.identify_until
+        return self.enabled and self.identify_until is not None and day <= self.identify_until
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

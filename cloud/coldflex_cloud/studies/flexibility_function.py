@@ -36,7 +36,6 @@ WAYS = {
     "blocks": "The same as exclusive groups",
     "responses": "One group of expected responses",
 }
-_PAPER_DESIGN = SteeringSettings(spot_weight=0.001, largest_step_eur_per_mwh=1000)
 
 
 def run(setup: Setup) -> Study:
@@ -55,7 +54,7 @@ def run(setup: Setup) -> Study:
         return flexi_orders(steady_kw(gate), given or shares[-1], gate.room, gate.lot_kw)
 
     runs = {
-        PUBLISHED: steered(published, partial(with_shares, given=PAPER_SHARES), _PAPER_DESIGN),
+        PUBLISHED: steered(published, partial(with_shares, given=PAPER_SHARES), SteeringSettings()),
         CHOSEN: steered(ours, with_shares, SteeringSettings()),
     }
     for settings in (SteeringSettings(orders="blocks"), SteeringSettings(orders="responses")):
@@ -172,7 +171,7 @@ def _table(scores: dict[str, Score]) -> Table:
         )
         for way, each in scores.items()
     ]
-    note = "All but the first use the service's fit and design. Errors are hourly RMSE."
+    note = "All but the first use the service's fit. Errors are hourly RMSE."
     return Table("Ways to buy", ("Orders", *columns), rows, note)
 
 

@@ -82,7 +82,8 @@ def _steerable(
         return None
     tariff = desk.tariff_eur_per_mwh(start, quarters_in(day))
     lot_kw = exchange_lot_kw(desk.config.market)
-    return Gate(model.levelled(history), history, *days, tariff, room, lot_kw)
+    gate = Gate(model.levelled(history), history, *days, tariff, room, lot_kw)
+    return gate if gate.is_worth_steering else None
 
 
 def _book(desk: Desk, db: sa.Connection, start: datetime, bought_kw: Floats, now: datetime) -> None:

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.dispatch.rebound import STAGGER, recovery_delay
-from coldflex_cloud.signals.fleet_model import History, near_activation
+from coldflex_cloud.signals.disturbance import disturbed_by
+from coldflex_cloud.signals.fleet_model import History
 from coldflex_cloud.storage.intraday import read_due_kw
 from coldflex_cloud.storage.schema import site_quarters
 from coldflex_cloud.storage.steering import read_signal
@@ -29,12 +29,10 @@ def read_history(
     priced = ~np.isnan(signal)
     if not priced[:past].any():
         return None
-    config = desk.config
-    recovery = recovery_delay(config.market) + STAGGER + config.bidding.recovery_hours * HOUR
     # Without prices stores rest at their own setpoints, which they recover from as from an order.
     disturbed = (read_due_kw(db, start, quarters) != 0) | ~priced
     power_kw = _fleet_kw(desk, db, start, quarters, now)
-    power_kw[near_activation(disturbed, recovery // QUARTER)] = np.nan
+    power_kw[disturbed_by(disturbed, desk.config.market, desk.config.bidding)] = np.nan
     bridged = np.interp(np.arange(quarters), np.flatnonzero(priced), signal[priced])
     history = History(start, bridged + desk.tariff_eur_per_mwh(start, quarters), power_kw)
     return history.since(floor_to(start + int(priced.argmax()) * QUARTER, HOUR))

@@ -29,11 +29,10 @@ log = logging.getLogger(__name__)
 
 
 def refit_flexibility(desk: Desk, db: sa.Connection, _: datetime, now: datetime) -> None:
-    """A good fit stands for `refit_days`. While there is none, every day tries again."""
     settings, latest = desk.config.steering, read_latest_fit(db)
-    age_days = None if latest is None else (local_day(now) - local_day(latest[0])).days
+    age_days = 1 if latest is None else (local_day(now) - local_day(latest[0])).days
     was_good = latest is not None and latest[1].model is not None
-    if not settings.enabled or age_days in range(settings.refit_days if was_good else 1):
+    if not settings.is_refit_due(age_days, was_good):
         return
     history = read_history(desk, db, settings.history_days * DAY, floor_to(now) + QUARTER, now)
     if history is None:

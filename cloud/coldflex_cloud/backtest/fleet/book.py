@@ -28,10 +28,12 @@ class Book:
     curtailed_kw: Floats
     accepted_eur: Floats
     """The cost of the orders accepted from an order book."""
+    unbought_kw: Floats
+    """The part of `day_ahead_kw` that stores answering a price plan to draw, but nobody bought."""
 
     @classmethod
     def opened(cls, day_ahead_kw: Floats, planned_kwh: Floats, sold_kw: Floats) -> Self:
-        both, one = np.zeros((3, *sold_kw.shape)), np.zeros((5, len(day_ahead_kw)))
+        both, one = np.zeros((3, *sold_kw.shape)), np.zeros((6, len(day_ahead_kw)))
         return cls(day_ahead_kw, planned_kwh, sold_kw, one[0], both[0], both[1], both[2], *one[1:])
 
     @classmethod

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.signals.settings import SteeringSettings
 from coldflex_cloud.willingness.settings import FirmSettings
 from coldflex_shared.config import Settings
 from coldflex_shared.tariff import GridTariff
@@ -71,6 +72,7 @@ class FleetConfig(Settings):
     rules: MarketRules = MarketRules()
     tariff: GridTariff = GridTariff()
     bidding: BiddingSettings = BiddingSettings()
+    steering: SteeringSettings = SteeringSettings()
     intraday: IntradaySettings | None = Field(
         default=None, description="Trade on an order book, as the live service does."
     )

@@ -65,6 +65,7 @@ class IntradayDesk:
             return
         gap_kw = np.zeros(gate.quarters)
         gap_kw[0] = self._recovery_kw(now, quarter, gap_kwh)
+        gap_kw[0] += 0 if must_close else book.unbought_kw[quarter]
         curtailable = self._curtailable(known, gate, now, quarter, gap_kwh) if sells else None
         accepted = gate.trade(gap_kw, orders, exchange_lot_kw(rules), curtailable)
         closing_kw = book.intraday_kw if must_close else book.hedge_kw

@@ -37,9 +37,10 @@ def settle_day(
     priced, spot = ~np.isnan(spot), np.nan_to_num(spot)
     spread = rules.intraday_spread_eur_per_mwh * np.sign(book.intraday_kw)
     assumed_eur = book.intraday_kw * (spot + spread) * MWH_PER_KW
+    bought_kw = book.day_ahead_kw - book.unbought_kw
     volumes = Volumes(
         start=day_start(day),
-        day_ahead_kw=book.day_ahead_kw * priced,
+        day_ahead_kw=bought_kw * priced,
         intraday_kw=book.intraday_kw + book.hedge_kw,
         intraday_cost_eur=book.accepted_eur if config.intraday else assumed_eur,
         sold_up_kw=book.sold_kw[0],
@@ -60,12 +61,13 @@ def settle_day(
     baseline_eur_per_mwh = spot + tariff + rules.energy_fee_eur_per_mwh * priced
     series = {
         "baseline_kw": holding_kw,
-        "day_ahead_kw": book.day_ahead_kw,
+        "day_ahead_kw": bought_kw,
         "intraday_kw": volumes.intraday_kw,
         "reserve_kw": book.sold_kw[0],
         "reserve_down_kw": book.sold_kw[1],
         "unavailable_kw": book.unavailable_kw.sum(axis=0),
         "activated_kw": book.ordered_kw,
+        "curtailed_kw": book.curtailed_kw,
         "power_kw": metered_kw,
         "due_kw": np.maximum(due_kw(volumes), 0),
         "delivered_kw": np.clip(delivered_kw(volumes), 0, np.maximum(due_kw(volumes), 0)),

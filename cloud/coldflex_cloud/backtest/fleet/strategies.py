@@ -10,6 +10,7 @@ from coldflex_cloud.backtest.fleet.book import Book
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.fleet.gates import Markets, idle_book, missing_prices
 from coldflex_cloud.backtest.fleet.outcome import settle_day
+from coldflex_cloud.backtest.fleet.steered import SteeredTrader
 from coldflex_cloud.backtest.fleet.trading import Trader, aggregate_of
 from coldflex_cloud.backtest.records import BOUND, Arrays, DayRecord, Strategy
 from coldflex_cloud.bidding.battery import Battery
@@ -31,6 +32,8 @@ def fleet_strategies(config: FleetConfig, last: date) -> list[Strategy]:
         trading("load-shift", shifts_load=True, sells_reserve=False),
         trading("mfrr-lookback", shifts_load=False, sells_reserve=True),
         trading("stacked", shifts_load=True, sells_reserve=True),
+        Strategy("steered", SteeredTrader(config, Markets(True, sells_reserve=True), last)),
+        Strategy("steered-shift", SteeredTrader(config, Markets(True, sells_reserve=False), last)),
         Strategy(BOUND, partial(_foreseen_day, config, last)),
     ]
 

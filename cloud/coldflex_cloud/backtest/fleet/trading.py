@@ -59,9 +59,9 @@ class Trader:
             record,
             series=record.series | temperatures(aggregate_of(self.config).cases, states),
             safe_bid=bool(carry["safe_bids"][0]),
-            carry=desk.book.part(slice(quarters, None))
+            carry=tomorrow
+            | desk.book.part(slice(quarters, None))
             | {
-                "safe_bids": tomorrow["safe_bids"],
                 "food_k": states[-1].food_k,
                 "air_k": states[-1].air_k,
                 "earlier_kw": book.ordered_kw,
