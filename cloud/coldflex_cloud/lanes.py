@@ -45,7 +45,8 @@ class Lanes:
     async def attempt(self, name: str, work: Work, send: Send) -> bool:
         """False if it failed. Then nothing was committed or receipted, so it can be tried again."""
         try:
-            send(await asyncio.to_thread(work) or ())
+            outgoing = await asyncio.to_thread(work)
+            send(outgoing or ())
         except Exception as error:  # noqa: BLE001
             self.note_failure(name, error)
             await asyncio.sleep(_AFTER_FAILURE_S)

@@ -9,13 +9,21 @@ from datetime import UTC, datetime
 import aiomqtt
 import pytest
 
+from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.credentials.authority import open_authority
-from coldflex_cloud.credentials.enrolment import add_sites, broker_of, revoke_site
-from coldflex_shared.broker import tls_context
+from coldflex_cloud.credentials.enrolment import (
+    add_instances,
+    add_sites,
+    broker_config_path,
+    broker_of,
+    instance_folder,
+    revoke_site,
+)
+from coldflex_shared.broker import BrokerSettings, tls_context
 from coldflex_shared.messages import MAX_MESSAGE_BYTES
 from coldflex_shared.mqtt import MqttLink
 from tests.hil.deployment import Deployment
-from tests.services import until
+from tests.services import Mosquitto, free_port, until
 
 NORTH, SOUTH = "store-0000", "store-0001"
 UP, DOWN = ("status", "telemetry", "plan", "ack"), ("reserve", "dispatch", "receipt", "pause")
@@ -144,3 +152,19 @@ async def test_the_broker_passes_the_largest_message_and_hangs_up_on_a_larger(fl
         assert await heard(cloud, north, path(NORTH, "ack")) == [path(NORTH, "plan")]
         await north.publish(path(NORTH, "plan"), bytes(MAX_MESSAGE_BYTES + 1024))
         await until(lambda: "oversize packet" in fleet.broker.log.read_text())
+
+
+def test_without_required_security_the_broker_takes_certificates_and_anyone_local(tmp_path):
+    plain, tls = free_port(), free_port()
+    security = {"folder": tmp_path, "tls_port": tls}
+    config = CloudConfig(prices={"synthetic_seed": 0}, broker={"port": plain}, security=security)
+    add_instances(config, ["main"], datetime.now(UTC))
+    broker = Mosquitto(tmp_path, broker_config_path(config), plain)
+    broker.start()
+    try:
+        own = instance_folder(config, "main")
+        files = {f"{name}_file": own / f"{name}.pem" for name in ("ca", "cert", "key")}
+        assert is_let_in(plain, None) and is_let_in(tls, tls_context(BrokerSettings(**files)))
+        assert not is_let_in(tls, None)
+    finally:
+        broker.stop()

@@ -95,7 +95,8 @@ def _copy_sqlite(source: Path, target: Path) -> None:
 def _run_client(program: str, url: sa.URL, *arguments: str) -> None:
     if shutil.which(program) is None:
         raise InputError(f"{program} is not installed; it comes with PostgreSQL's client programs")
-    settings = url.translate_connect_args(username="user", database="dbname") | dict(url.query)
+    settings = url.translate_connect_args(username="user", database="dbname")
+    settings.update(url.query)
     # Through the environment, since anyone on the machine can read a command line.
     password = settings.pop("password", None)
     environment = os.environ | ({"PGPASSWORD": password} if password else {})

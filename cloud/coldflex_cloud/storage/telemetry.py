@@ -71,13 +71,12 @@ def read_meters(
         parts[name].append(
             rows[(rows[:, 0] >= start.timestamp()) & (rows[:, 0] <= end.timestamp())]
         )
-    meters = {name: np.concatenate(parts[name]) for name in sorted(parts)}
-    # Sorted here: an ORDER BY tempts SQLite into walking the whole (site, time) index.
-    return {
-        name: rows[np.argsort(rows[:, 0], kind="stable")]
-        for name, rows in meters.items()
-        if len(rows)
-    }
+    meters = {}
+    for name in sorted(parts):
+        if len(rows := np.concatenate(parts.pop(name))):
+            # Sorted here: an ORDER BY tempts SQLite into walking the whole (site, time) index.
+            meters[name] = rows[np.argsort(rows[:, 0], kind="stable")]
+    return meters
 
 
 def _read_recent(
