@@ -42,7 +42,7 @@ def _add_case(model, problem, i):
         add(new_air == drive - d["air_per_duty"] * duty)
         gap = food - d["start_weight"] * air - (1 - d["start_weight"]) * new_air
         add(new_food == food - d["food_gain"] * gap)
-        add(gap == sum(model.gap[i, k, :]))
+        add(gap == sum(model.gap[i, k, piece] for piece in range(len(mpc.GAP_PIECES_K))))
         for piece, (least, most, slope) in enumerate(mpc.GAP_PIECES_K):
             model.gap[i, k, piece].bounds = least, most
             costs.append(slope * gap_cost[k] * model.gap[i, k, piece])

@@ -56,11 +56,11 @@ def new_store(cases, learn=False):
     )
 
 
-def time_replans():
+def time_replans(sizes):
     from pyomo_mpc import solve_in_pyomo
 
     replan_ms = {}
-    for cases in (4, 30, 300):
+    for cases in sorted({30, *sizes}):
         steered = new_store(cases)
         while steered.store.plant.now < START + DAY:  # Shows it the defrosts, without solving.
             steered.cycle(Commands())
@@ -73,11 +73,15 @@ def time_replans():
         print(f"{cases} cases: {spent}, first plan {cold_ms:.0f} ms", flush=True)
         if cases == 30:
             problem = solve.call_args.args[1]
-    print(f"300 cases cost {replan_ms[300] / replan_ms[30]:.1f} times 30")
+    if 300 in replan_ms:
+        print(f"300 cases cost {replan_ms[300] / replan_ms[30]:.1f} times 30")
     began = time.process_time()
     pyomo_cost = solve_in_pyomo(problem)
     pyomo_ms = 1000 * (time.process_time() - began)
-    print(f"30 cases in Pyomo: {pyomo_ms:.0f} ms, {pyomo_ms / replan_ms[30]:.0f} times a re-plan")
+    print(
+        f"30 cases in Pyomo: {pyomo_ms:.0f} ms, {pyomo_ms / replan_ms[30]:.0f} times a re-plan",
+        flush=True,
+    )
     whole, grouped = (Solver(None, size).solve(problem).cost for size in (30, 8))
     print(f"cost: Pyomo {pyomo_cost:.4f}, highspy {whole:.4f}, highspy in groups {grouped:.4f}")
 
@@ -96,7 +100,8 @@ def watch_memory(days, learn):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["time", "memory"], nargs="?", default="time")
+    parser.add_argument("--cases", type=int, nargs="+", default=[4, 30, 300])
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--learn", action="store_true", help="with identification")
     args = parser.parse_args()
-    time_replans() if args.part == "time" else watch_memory(args.days, args.learn)
+    time_replans(args.cases) if args.part == "time" else watch_memory(args.days, args.learn)

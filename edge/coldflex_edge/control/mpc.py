@@ -111,7 +111,7 @@ def charge_for_moving_the_air(builder: Builder, cases: CaseData, variables: Vari
     rows = builder.rows(count, known_c, known_c)
     for air in variables.air:
         builder.add(rows, air, 1.0)
-        builder.add(rows, np.take_along_axis(air, before, axis=1), -1.0 * (before >= 0))
+        builder.add(rows, np.take_along_axis(air, before, axis=1), np.where(before < 0, 0.0, -1.0))
     cost = MOVE_COST * cases.air_kwh_per_k * cases.regulated
     builder.add(rows, builder.columns(count, cost, 0.0, np.inf), -1.0)
     builder.add(rows, builder.columns(count, cost, 0.0, np.inf), 1.0)

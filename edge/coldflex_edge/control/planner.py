@@ -167,7 +167,7 @@ class Planner:
                 free_kw -= case.heater_kw * np.asarray(case.defrost)
             else:
                 free_kw -= power_kw(case, follow(case, [situation.resting_c[name]] * QUARTERS))
-        return np.clip(free_kw, 0.0, room_kw)
+        return np.asarray(np.clip(free_kw, 0.0, room_kw))
 
 
 def _reserved_kw(reserve: Reserve | None, start: datetime) -> tuple[Floats, Floats]:

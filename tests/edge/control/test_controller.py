@@ -93,7 +93,7 @@ def test_a_reserve_is_held_through_the_price_peak():
         expires_at=START + DAY,
         start=START + 16 * HOUR,
         minutes=30,
-        up_kw=[0.5] * 12,
+        up_kw=[0.7] * 12,
         down_kw=[],
     )
 
@@ -102,7 +102,7 @@ def test_a_reserve_is_held_through_the_price_peak():
         rooms = [rig.plans[q].headroom[1] for q in quarters_from(START + 16 * HOUR, 11)]
         return np.median([room.up_kw[1] for room in rooms])
 
-    assert peak_headroom_kw(None) < 0.3 < 0.45 < peak_headroom_kw(reserve)
+    assert peak_headroom_kw(None) < 0.4 < 0.65 < peak_headroom_kw(reserve)
 
 
 def test_a_hung_solver_is_abandoned_and_the_last_plan_goes_on(monkeypatch):
@@ -145,9 +145,10 @@ def test_orders_both_ways_are_met_from_the_headroom_offered():
 
 def test_food_safety_overrides_an_order_to_stop_for_a_day():
     rig = Rig().run(1, prices=FLAT)
+    start_c = rig.store.truth().food_c[0]
     rig.run(22, prices=FLAT, dispatch=order(rig.plant.now, 0.0, quarters=96))
     assert rig.food_minutes_over == 0
-    assert rig.store.truth().warmest_food_c[0] > -19.2
+    assert rig.store.truth().warmest_food_c[0] > start_c + 0.3
 
 
 def test_an_expired_order_is_not_executed():

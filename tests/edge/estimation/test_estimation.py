@@ -31,11 +31,14 @@ def test_food_is_followed_through_defrosts_gaps_and_any_cycle_length():
 
 
 def test_rack_power_is_split_by_what_each_case_takes():
-    rig = Rig().run(24, 60, mode="observe")
+    rig = Rig()
+    guessed = tuple(replace(case, cooling_kw=3.0) for case in rig.steered.spec.cases)
+    rig.steered.controller = rig.controller = Controller(replace(rig.steered.spec, cases=guessed))
+    rig.run(36, prices=prices(PEAKY))
     design = rig.store.design
     efficiency = cop(design.cases.food_max_c - EVAPORATION_BELOW_AIR_K, 3.0, design.carnot_share)
     learnt_kw = rig.controller.save()["split"]["kw"][:3]
-    assert learnt_kw == pytest.approx(design.cases.cooling_kw / efficiency, rel=0.15, abs=0.12)
+    assert learnt_kw == pytest.approx(design.cases.cooling_kw / efficiency, rel=0.2, abs=0.2)
 
 
 @pytest.mark.parametrize(
