@@ -72,4 +72,4 @@ bidding:
 
 # Both are off unless given; `{}` takes the live service's defaults.
 # intraday: {aversion_eur_per_mwh: 10, sell_curtailment: false}   # trade on an order book
-# firm: {mean_share: 0.8}   # bid as cautiously as a fleet with no record
+# firm: {mean_share: 0.5}   # bid as cautiously as a fleet with no record

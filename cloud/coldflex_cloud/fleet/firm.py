@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -52,7 +53,7 @@ def forecast_headroom_kw(record: Record, start: datetime, outlook_kw: Floats) ->
     return forecast_kw
 
 
-def firm_kw(record: Record, forecast_kw: Floats, modelled_share: float) -> Floats:
+def firm_kw(record: Record, forecast_kw: Floats, steady_kw: float, modelled_share: float) -> Floats:
     """By the fleet's own errors once they cover a week, and until then by the model.
 
     A short record can lower what the model gives, but never raise it.
@@ -60,7 +61,7 @@ def firm_kw(record: Record, forecast_kw: Floats, modelled_share: float) -> Float
     ratios = _ratios(record)
     if len(ratios) >= PROVEN_ERRORS:
         return forecast_kw * firm_share(record)
-    modelled_kw = modelled_share * _unproven_headroom_kw(record, forecast_kw)
+    modelled_kw = modelled_share * np.minimum(forecast_kw, steady_kw)
     if len(ratios) < FEWEST_ERRORS:
         return np.asarray(modelled_kw)
     return np.asarray(np.minimum(modelled_kw, forecast_kw * firm_share(record)))
@@ -77,14 +78,15 @@ def firm_share(record: Record) -> float:
     return min(float(ratios[rank - 1]), 1.0) if rank else 0.0
 
 
-def _unproven_headroom_kw(record: Record, forecast_kw: Floats) -> Floats:
-    """No more than the fleet has had, and expects to have, in nine quarters of ten.
+def steady_headroom_kw(records: Iterable[Record], forecasts_kw: Iterable[Floats]) -> float:
+    """The mean of up and down that the fleet has had, and expects, in nine quarters of ten.
 
-    The hours in which it has more move with prices that are not yet known.
+    Prices that are not yet known push stores to one limit or the other. The room between the two
+    stays, and a store that is told to hold reserve moves into it.
     """
-    seen_kw = record.actual_kw[~np.isnan(record.actual_kw)]
-    usual_kw = min(np.quantile(kw, 1 - CONFIDENCE) for kw in (seen_kw, forecast_kw) if len(kw))
-    return np.asarray(np.minimum(forecast_kw, usual_kw))
+    seen_kw = np.mean([record.actual_kw for record in records], axis=0)
+    both_kw = seen_kw[~np.isnan(seen_kw)], np.mean(list(forecasts_kw), axis=0)
+    return float(min(np.quantile(kw, 1 - CONFIDENCE) for kw in both_kw if len(kw)))
 
 
 def _ratios(record: Record) -> Floats:

@@ -7,7 +7,13 @@ import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.fleet.firm import ERROR_DAYS, Record, firm_kw, forecast_headroom_kw
+from coldflex_cloud.fleet.firm import (
+    ERROR_DAYS,
+    Record,
+    firm_kw,
+    forecast_headroom_kw,
+    steady_headroom_kw,
+)
 from coldflex_cloud.fleet.state import Fleet
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.prices.history import PriceHistory
@@ -35,14 +41,17 @@ def read_firmness(
     stores = (plan.cold_store if plan else None for plan in fleet.plans)
     loss_per_hour = np.array([store.loss_per_hour if store else 0.0 for store in stores])
     energy = usual_eur_per_mwh(known, day, config.tariff, config.bidding)
+    records, store_kw, forecast_kw = {}, {}, {}
+    for way in DIRECTIONS:
+        records[way] = Record(since, past[f"forecast_{way}_kw"], past[f"actual_{way}_kw"])
+        store_kw[way] = fleet.outlook_kw(way, start, quarters_in(day)) * fleet.controllable[:, None]
+        forecast_kw[way] = forecast_headroom_kw(records[way], start, store_kw[way].sum(axis=0))
+    steady_kw = steady_headroom_kw(records.values(), forecast_kw.values())
 
     def firmness(way: Direction) -> Firmness:
-        record = Record(since, past[f"forecast_{way}_kw"], past[f"actual_{way}_kw"])
-        store_kw = fleet.outlook_kw(way, start, quarters_in(day)) * fleet.controllable[:, None]
-        outlook_kw = store_kw.sum(axis=0)
         cost = holding_cost(way, loss_per_hour, config.market.max_duration_minutes, energy)
-        curve = FirmCurve.of_fleet(store_kw.mean(1), cost, config.firm)
-        forecast_kw = forecast_headroom_kw(record, start, outlook_kw)
-        return Firmness(forecast_kw, firm_kw(record, forecast_kw, curve.shares()[-1]), curve)
+        curve = FirmCurve.of_fleet(store_kw[way].mean(axis=1), cost, config.firm)
+        held_kw = firm_kw(records[way], forecast_kw[way], steady_kw, curve.shares()[-1])
+        return Firmness(forecast_kw[way], held_kw, curve)
 
     return {way: firmness(way) for way in DIRECTIONS}

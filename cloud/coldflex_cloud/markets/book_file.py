@@ -30,7 +30,7 @@ def read_order_book(path: Path, zone: str, stale_after: timedelta | None = None)
     """Rows for another zone are left out. One synthetic row makes the whole book synthetic."""
     table = read_table(path, expect=["order_id", "side"])
     if zones := table.find("zone"):
-        table = table.where(np.array([t.strip().upper() == zone for t in zones.texts()], bool))
+        table = table.where(np.array([name_key(t) == name_key(zone) for t in zones.texts()], bool))
     posted = _times(_time_column(table, "posted"))
     listings = map(Listing, _orders(table), posted, _removed(table, posted))
     return RecordedBook(listings, any(_flags(table, "synthetic")), stale_after)
@@ -98,7 +98,7 @@ def _flags(table: Table, name: str) -> list[bool]:
 
 
 def _words(column: Column, meanings: Mapping[str, Word]) -> list[Word]:
-    keys = [name_key(text) for text in column.texts()]
+    keys = [text.strip().casefold() for text in column.texts()]
     known = np.array([key in meanings for key in keys], bool)
     _require(column, known, f"must be one of {', '.join(filter(None, meanings))}")
     return [meanings[key] for key in keys]

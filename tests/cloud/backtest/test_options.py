@@ -58,6 +58,6 @@ def test_a_good_order_in_a_recorded_book_is_met_by_curtailing(tmp_path):
 
 
 def test_a_fleet_with_no_record_sells_less_reserve(plain):
-    cautious = one_day(firm=FirmSettings(mean_share=0.5))
+    cautious = one_day(firm=FirmSettings(mean_share=0.6))
     sold_kw = [record.series["reserve_kw"].sum() for record in (cautious, plain)]
     assert 0 < sold_kw[0] < sold_kw[1]

@@ -105,13 +105,13 @@ def test_evidence_counts_the_quarters_that_held(new_rig):
     rig.skip_to(at("23:45", D - DAY))
     rig.run_until(at("00:40"))
     for store in rig.stores.values():
-        store.headroom_kw = 10.0
+        store.headroom_kw = 5.0
     rig.run_until(at("01:10"))
     with rig.engine.connect() as db:
         evidence = read_evidence(db, D, D)
     assert evidence.held()["firm up"] == (4, 6)
     time, forecast, _, sold, actual = evidence_csv(evidence).splitlines()[6].split(",")[:5]
-    assert (time, forecast, sold, actual) == ("2026-02-10T00:15:00Z", "200.0", "0.0", "40.0")
+    assert (time, forecast, sold, actual) == ("2026-02-10T00:15:00Z", "200.0", "0.0", "20.0")
 
 
 def test_the_migrations_build_the_schema_that_the_code_uses(rig):

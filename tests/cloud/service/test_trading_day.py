@@ -108,11 +108,13 @@ def test_on_paper_no_document_leaves_the_data_folder(new_rig):
 def test_a_new_fleet_sells_its_modelled_share_and_the_stores_are_told_to_hold_it(new_rig):
     rig = whole_day(new_rig(start=at("07:10", EVE)))
     sold_kw = max(award.quantity_kw for award in rig.rows(schema.awards))
-    # The 10th percentile of N(0.8, 0.26) cut off at 0 and 1 is 0.43.
-    assert sold_kw == pytest.approx(0.43 * 200, abs=3)
+    # The 10th percentile of N(0.5, 0.26) cut off at 0 and 1 is 0.20.
+    assert sold_kw == pytest.approx(0.20 * 200, abs=3)
     reserves = [message for message in rig.stores["s0"].heard if isinstance(message, Reserve)]
     assert max(max(reserve.up_kw) for reserve in reserves) == pytest.approx(sold_kw / 4 * 1.3)
-    assert rig.rows(schema.positions, quarter=at("10:00"))[0].offered_up_kw == sold_kw
+    assert (
+        rig.rows(schema.positions, quarter=at("10:00"))[0].offered_up_kw == 60
+    )  # beyond it, by choice
 
 
 def test_tomorrows_prices_are_broadcast_only_once_published(rig):

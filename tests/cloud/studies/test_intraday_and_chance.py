@@ -58,7 +58,7 @@ def test_the_chance_constrained_study_reads_a_fleets_own_record(study, tmp_path)
         write_site_quarters(db, rig.clock.now() - 2 * DAY, list(rig.stores), metered_kw=metered_kw)
     rig.engine.dispose()
     summary = study("chance-constrained", "--config", config, "--samples", 1)
-    assert summary["fleet_curve"]["firm_up_kw"]["0.9"][-1] == pytest.approx(0.43 * 200, abs=3)
+    assert summary["fleet_curve"]["firm_up_kw"]["0.9"][-1] == pytest.approx(0.20 * 200, abs=3)
     assert 0 < summary["largest_change_percent"] < 10  # its load has strayed by a tenth
 
 

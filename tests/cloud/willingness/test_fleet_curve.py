@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coldflex_cloud.fleet.firm import Record, firm_kw
+from coldflex_cloud.fleet.firm import Record, firm_kw, steady_headroom_kw
 from coldflex_cloud.markets.products import CapacityBid
 from coldflex_cloud.willingness.fleet import FirmCurve, Supply, holding_cost, priced_along
 from coldflex_cloud.willingness.settings import FirmSettings
@@ -28,9 +28,12 @@ def test_size_helps_only_against_errors_that_are_not_shared():
     assert top_share(3000) == pytest.approx(0.7 - 1.2816 * 0.25 * 0.4**0.5, abs=0.015)
 
 
-def test_a_fleet_whose_headroom_swings_is_counted_at_its_low():
-    record = Record(MIDNIGHT, np.full(96, np.nan), np.tile([10.0, 90.0], 48))
-    assert firm_kw(record, np.full(96, 50.0), 0.5) == pytest.approx(np.full(96, 5))
+@pytest.mark.parametrize(("down_kw", "steady_kw"), [([90.0, 10.0], 50), ([10.0, 90.0], 10)])
+def test_headroom_that_only_changes_sides_is_steady(down_kw, steady_kw):
+    records = [
+        Record(MIDNIGHT, np.full(96, np.nan), np.tile(kw, 48)) for kw in ([10.0, 90.0], down_kw)
+    ]
+    assert steady_headroom_kw(records, np.full((2, 96), 60.0)) == steady_kw
 
 
 def test_firm_flexibility_rises_with_price_and_falls_with_confidence():
@@ -51,10 +54,10 @@ def test_each_step_of_a_ladder_costs_at_least_what_makes_it_firm():
 
 @pytest.mark.parametrize(
     ("days", "actual_kw", "expected_kw"),
-    [(0, 100, [50, 50]), (6, 100, [50, 50]), (1, 20, [10, 10]), (7, 90, [90, 270])],
+    [(0, 100, [50, 100]), (6, 100, [50, 100]), (1, 20, [20, 60]), (7, 90, [90, 270])],
 )
 def test_a_short_record_can_only_lower_the_models_share(days, actual_kw, expected_kw):
     record = Record(MIDNIGHT, np.full(96 * days, 100.0), np.full(96 * days, float(actual_kw)))
-    assert firm_kw(record, np.repeat([100.0, 300.0], 48), 0.5)[[0, -1]] == pytest.approx(
+    assert firm_kw(record, np.repeat([100.0, 300.0], 48), 200, 0.5)[[0, -1]] == pytest.approx(
         expected_kw
     )
