@@ -119,7 +119,10 @@ class Bench:
                 f"{offered_per_s:.0f} samples a second",
                 f"{verdict}; cloud CPU {cpu_ms:.2f} ms each",
             )
-            if behind or offered_per_s < 0.9 * rate_per_s:
+            if behind:
+                return
+            if offered_per_s < 0.9 * rate_per_s:
+                say("stopped", "the swarm can send no faster")
                 return
 
     def note_memory(self) -> None:

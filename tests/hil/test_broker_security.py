@@ -150,8 +150,10 @@ async def test_the_broker_passes_the_largest_message_and_hangs_up_on_a_larger(fl
     async with client_of(fleet) as cloud, client_of(fleet, NORTH) as north:
         await north.publish(path(NORTH, "plan"), bytes(MAX_MESSAGE_BYTES), qos=1)
         assert await heard(cloud, north, path(NORTH, "ack")) == [path(NORTH, "plan")]
-        await north.publish(path(NORTH, "plan"), bytes(MAX_MESSAGE_BYTES + 1024))
+        oversize = north.publish(path(NORTH, "plan"), bytes(MAX_MESSAGE_BYTES + 1024), qos=1)
+        sending = asyncio.create_task(oversize)
         await until(lambda: "oversize packet" in fleet.broker.log.read_text())
+        sending.cancel()
 
 
 def test_without_required_security_the_broker_takes_certificates_and_anyone_local(tmp_path):
