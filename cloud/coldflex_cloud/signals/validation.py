@@ -14,6 +14,8 @@ from coldflex_shared.timegrid import QUARTER
 HELD_OUT_SHARE = 0.25
 # A forecast is made at noon for the next day.
 _LEAD_QUARTERS = 48
+# On average. In a fleet that is often activated, most quarters are left out as rebound.
+_LEAST_QUARTERS_A_DAY = 32
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,10 @@ class Verdict:
 def judged_fit(history: History, settings: SteeringSettings) -> Verdict:
     """Judged on the newest days, which that fit does not see; then fitted again on all."""
     seen = np.flatnonzero(~np.isnan(history.power_kw))
-    if len(seen) < settings.least_history_days * 96:
-        days = f"{len(seen) // 96} of {settings.least_history_days} days"
-        return Verdict(None, None, f"history is short: {days}")
+    days = min(len(np.unique(seen // 96)), len(seen) // _LEAST_QUARTERS_A_DAY)
+    if days < settings.least_history_days:
+        wanted = settings.least_history_days
+        return Verdict(None, None, f"history is short: {days} of {wanted} days")
     split = int(seen[round(len(seen) * (1 - HELD_OUT_SHARE))])
     earlier = history.metered_until(history.start + split * QUARTER)
     slots = slots_from(history.start, len(history.power_kw))
