@@ -128,4 +128,5 @@ def _recurrence(kept: Floats, added: Floats, first: float) -> Floats:
     known[..., 0] = first
     band = np.array([np.ones_like(kept), -kept])
     solved, _ = dtbtrs(band, np.atleast_2d(known).T, uplo="L", diag="U")
-    return np.asarray(solved.T.reshape(added.shape))
+    path: Floats = solved.T.reshape(added.shape)
+    return path
