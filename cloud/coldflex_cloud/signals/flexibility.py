@@ -119,7 +119,8 @@ def price_effect(price: Floats, beta: tuple[float, ...], knots: tuple[float, ...
     """
     edges = np.array([0.0, 0.0, *knots, 1.0, 1.0])
     heights = 2 * np.array([0.0, *beta]) / (edges[2:] - edges[:-2])
-    return 1 - 2 * np.asarray(BSpline(edges, heights, 1).antiderivative()(price))
+    rise: Floats = BSpline(edges, heights, 1).antiderivative()(price)
+    return 1 - 2 * rise
 
 
 def _recurrence(kept: Floats, added: Floats, first: float) -> Floats:
