@@ -32,6 +32,7 @@ class Authority:
         self._folder, self._now = folder, now
         self._home = folder / "authority"
         if not (self._home / CERT_FILE).exists() and not (folder / "broker" / CA_FILE).exists():
+            write_private(folder / ".gitignore", b"*\n")
             _write_identity(self._home, certificates.new_authority(now))
         self._identity = _read_identity(self._home)
 
