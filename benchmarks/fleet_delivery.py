@@ -9,6 +9,7 @@ import json
 import logging
 import os
 import pickle
+import sys
 import tempfile
 import time as timer
 from concurrent.futures import ProcessPoolExecutor
@@ -26,7 +27,16 @@ from coldflex_cloud.settlement.quarters import ramp
 from coldflex_cloud.storage import positions
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.messages import Dispatch, Status
-from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, at_local, day_start, floor_to
+from coldflex_shared.timegrid import (
+    DAY,
+    HOUR,
+    MINUTE,
+    QUARTER,
+    at_local,
+    day_start,
+    floor_to,
+    local_day,
+)
 from coldflex_sim.closed_loop import SteeredStore, store_spec
 from coldflex_sim.light_gateway import LightGateway
 from coldflex_sim.lockstep import Lockstep
@@ -36,7 +46,7 @@ from coldflex_sim.plant.store import Plant
 
 SLOT = 5 * MINUTE
 REBOUND_SLOTS = 18
-REBOUNDS_PER_PART = 5
+REBOUNDS = 4
 
 
 class Trial:
@@ -62,22 +72,33 @@ class Trial:
         self.service = Service(config, self.engine, cloud, self.clock, prices_of(config))
         self.random = np.random.default_rng(options.seed)
         self.meter_kwh, self.rebounds, self.dropped, self.with_dropouts = {}, [], [], set()
-        self.runs, self.rejoin_at, self.planned_kw = 0, None, None
+        self.runs, self.rejoin_at, self.unordered_kwh = 0, None, None
 
     async def run(self):
-        lockstep = Lockstep(self.clock, self.plant, self.gateways, self.service)
+        lockstep = Lockstep(self.clock, self.plant, self.gateways, self)
         dispatcher = self.service.dispatcher
-        # Minute steps during an activation, and where an order may come.
-        step = lambda: MINUTE if dispatcher.active else SLOT  # noqa: E731
-        async for now in lockstep.run(self.end + 2 * HOUR, step):
+        async for now in lockstep.run(
+            self.end + 2 * HOUR, lambda: MINUTE if dispatcher.active else SLOT
+        ):
             self.meter_kwh[now] = self.plant.meter_kwh.sum()
-            if not dispatcher.active and now.minute % 15 == 5:
-                self.planned_kw = floor_to(now), np.sum([g.plan.power_kw for g in self.gateways], 0)
-            if dispatcher.active and now.minute % 15 == 5:
+            if now.minute % 15 == 5:
                 self.drop_out_of_every_other_activation(now)
                 self.compare_with_a_release_at_once(now)
             if now == self.rejoin_at:
                 self.rejoin()
+            if now == day_start(local_day(now)):
+                print(f"reached {local_day(now)}", file=sys.stderr, flush=True)
+
+    def step(self):
+        """The service's step. Before the stores hear of an up order, a copy goes on without it."""
+        was_active, now = self.service.dispatcher.active, self.plant.now
+        self.service.step()
+        if self.service.dispatcher.active and not was_active:
+            wanted = self.runs % 2 == 0 and not self.dropped and len(self.rebounds) < REBOUNDS
+            is_up = self.ordered_kw(floor_to(now) + QUARTER, 1)[0] > 0
+            self.unordered_kwh = (
+                self.left_alone_kwh(REBOUND_SLOTS + 8) if wanted and is_up else None
+            )
 
     def ordered_kw(self, start, quarters, accepted=True):
         with self.engine.connect() as db:
@@ -105,45 +126,43 @@ class Trial:
         self.dropped = []
 
     def compare_with_a_release_at_once(self, now):
-        """A forked copy of the whole simulation lets every store go as the ramp ends."""
         before, this = self.ordered_kw(floor_to(now) - QUARTER, 2)
-        if before <= 0 or this or self.dropped or len(self.rebounds) >= REBOUNDS_PER_PART:
-            return
+        if before and not this and self.unordered_kwh:
+            if before > 0:
+                self.rebounds.append((now, self.unordered_kwh, self.left_alone_kwh(REBOUND_SLOTS)))
+            self.unordered_kwh = None
+
+    def left_alone_kwh(self, slots):
+        """The meters from now on, in a forked copy of the simulation with every store released."""
         reader, writer = os.pipe()
         if (child := os.fork()) == 0:
             try:
-                os.write(writer, pickle.dumps(self.released_meter_kwh(now)))
+                meter_kwh = {}
+                for gateway in self.gateways:
+                    release(gateway, self.plant.now)
+                for _ in range(slots + 1):
+                    meter_kwh[self.plant.now] = self.plant.meter_kwh.sum()
+                    for gateway in self.gateways:
+                        gateway.steered.cycle(gateway.inbox.current(self.plant.now))
+                    self.plant.advance(SLOT.total_seconds())
+                os.write(writer, pickle.dumps(meter_kwh))
             finally:
                 os._exit(0)
         os.close(writer)
         with os.fdopen(reader, "rb") as pipe:
-            self.rebounds.append((now, self.planned_kw, pickle.load(pipe)))
+            meter_kwh = pickle.load(pipe)
         os.waitpid(child, 0)
-
-    def released_meter_kwh(self, now):
-        meter_kwh = [self.plant.meter_kwh.sum()]
-        for gateway in self.gateways:
-            release(gateway, now)
-        for slot in range(1, REBOUND_SLOTS + 1):
-            for gateway in self.gateways:
-                gateway.steered.cycle(gateway.inbox.current(self.plant.now))
-            self.plant.advance_to(now + slot * SLOT)
-            meter_kwh.append(self.plant.meter_kwh.sum())
         return meter_kwh
 
-    def mean_kw(self, start, step, count):
-        return np.diff([self.meter_kwh[start + n * step] for n in range(count + 1)]) * (HOUR / step)
-
-    def rebound_peaks_kw(self):
-        """Over the plan from before the order, in 5 minute means, until the next order's ramp."""
-        for now, (planned_from, planned_kw), released_kwh in self.rebounds:
-            first = (now - planned_from) // SLOT
-            reference_kw = np.repeat(planned_kw, 3)[first : first + REBOUND_SLOTS]
+    def rebounds_kw(self):
+        """Staggered and at once: power over the copy without the order, until the next order."""
+        for now, unordered_kwh, released_kwh in self.rebounds:
             later = ramp_slots(self.ordered_kw(floor_to(now), 9))[1 : 1 + REBOUND_SLOTS]
-            undisturbed = np.cumsum(later != 0) == 0
+            slots = int((np.cumsum(later != 0) == 0).sum())
+            reference_kw = mean_kw(unordered_kwh, now, SLOT, slots)
             yield [
-                float((power_kw - reference_kw)[undisturbed].max())
-                for power_kw in (self.mean_kw(now, SLOT, REBOUND_SLOTS), np.diff(released_kwh) * 12)
+                (mean_kw(meter_kwh, now, SLOT, slots) - reference_kw).round(1).tolist()
+                for meter_kwh in (self.meter_kwh, released_kwh)
             ]
 
     def results(self):
@@ -152,7 +171,9 @@ class Trial:
             position = positions.read_positions(db, self.start, quarters)
             baseline_kw = positions.read_site_quarters(db, self.start, quarters)["baseline_kw"]
         ordered_kw = self.ordered_kw(self.start, quarters + 1)
-        moved_kw = np.nansum(baseline_kw, axis=0) - self.mean_kw(self.start, QUARTER, quarters)
+        moved_kw = np.nansum(baseline_kw, axis=0) - mean_kw(
+            self.meter_kwh, self.start, QUARTER, quarters
+        )
         declined_kw = self.ordered_kw(self.start, quarters, accepted=False)
         return {
             "activations": [
@@ -168,11 +189,16 @@ class Trial:
                 share_held(position[f"sold_{way}_kw"], position[f"actual_{way}_kw"])
                 for way in ("up", "down")
             ],
-            "rebound_peaks_kw": list(self.rebound_peaks_kw()),
+            "rebounds_kw": list(self.rebounds_kw()),
             "food_minutes_over_limit": int(self.plant.tally.food_minutes_over.sum()),
-            "mean_kw": float(self.mean_kw(self.start, QUARTER, quarters).mean()),
+            "mean_kw": float(mean_kw(self.meter_kwh, self.start, QUARTER, quarters).mean()),
+            "position": {name: kw.round(1).tolist() for name, kw in position.items()},
             "baseline_error_kw": moved_kw[ramp(ordered_kw)[:-1] == 0].tolist(),
         }
+
+
+def mean_kw(meter_kwh, start, step, count):
+    return np.diff([meter_kwh[start + n * step] for n in range(count + 1)]) * (HOUR / step)
 
 
 def release(gateway, now):
@@ -207,7 +233,7 @@ def report(parts):
     for index, way in enumerate(("up", "down")):
         kept, sold = np.sum([part["held"][index] for part in parts], axis=0)
         print(f"sold capacity {way}: available in {kept} of {sold} quarters")
-    if peaks := [peak for part in parts for peak in part["rebound_peaks_kw"]]:
+    if peaks := [list(map(max, pair)) for part in parts for pair in part["rebounds_kw"]]:
         staggered, at_once = np.mean(peaks, axis=0)
         print(
             f"rebound peak, mean of {len(peaks)}: {staggered:.1f} kW against {at_once:.1f} kW "
@@ -227,7 +253,7 @@ def main():
     parser.add_argument("--parts", type=int, default=2, help="equal periods, run side by side")
     parser.add_argument("--stores", type=int, default=300)
     parser.add_argument("--cases", type=int, default=3)
-    parser.add_argument("--lot-kw", type=float, default=1.0)
+    parser.add_argument("--lot-kw", type=float, default=10.0)
     parser.add_argument("--replan-minutes", type=int, default=240)
     parser.add_argument("--seed", type=int, default=7000)
     parser.add_argument("--details", type=Path, help="write every activation here, as JSON")

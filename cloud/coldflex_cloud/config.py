@@ -42,8 +42,8 @@ class TradingSettings(Settings):
     tso_inbox: Path | None = None
     tso_outbox: Path | None = None
     exchange_outbox: Path | None = None
-    energy_bid_share: float = Field(default=0.6, gt=0, le=1)
-    smallest_bid_share: float = Field(default=0.1, ge=0, lt=1)
+    energy_bid_share: float = Field(default=0.5, gt=0, le=1)
+    smallest_bid_share: float = Field(default=0.15, ge=0, lt=1)
     aggregator_share: float = Field(default=0.15, ge=0, le=1)
 
     @model_validator(mode="after")

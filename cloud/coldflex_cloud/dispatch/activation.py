@@ -44,7 +44,7 @@ class Run:
 def site_segments(
     run: Run, shares_kw: Floats, gain: float, now: datetime, delay: timedelta
 ) -> dict[int, tuple[Segment, ...]]:
-    """Targets from `now` for each called site, with `gain` applied until its quarter ends.
+    """Targets from `now` for each called site, with `gain` on the present quarter's shares.
 
     After the ramp, a site that shed load stays at its baseline for `delay` and its place in the
     stagger.
@@ -52,7 +52,9 @@ def site_segments(
     called = np.flatnonzero(shares_kw.any(axis=1))
     moved_kw = ramp_slots(shares_kw[called])
     first = max((now - run.start) // SLOT, SLOTS_PER_QUARTER - 1)
-    moved_kw[:, first : (first // SLOTS_PER_QUARTER + 1) * SLOTS_PER_QUARTER] *= gain
+    quarter = first // SLOTS_PER_QUARTER
+    rest_of_quarter = slice(first, (quarter + 1) * SLOTS_PER_QUARTER)
+    moved_kw[:, rest_of_quarter] += (gain - 1) * shares_kw[called, quarter, None]
     baseline_kw = np.repeat(run.baseline_kw[called], SLOTS_PER_QUARTER, axis=1)
     target_kw = np.maximum(baseline_kw - moved_kw, 0).round(3)
     ramp_end = run.end + SLOT

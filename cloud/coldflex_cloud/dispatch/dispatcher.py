@@ -9,7 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.dispatch.activation import Run, site_segments
-from coldflex_cloud.dispatch.feedback import correction_gain, measure_progress
+from coldflex_cloud.dispatch.feedback import correction_kw, measure_progress
 from coldflex_cloud.dispatch.ramp import SLOT
 from coldflex_cloud.dispatch.rebound import STAGGER, recovery_delay
 from coldflex_cloud.dispatch.split import call_order, split_order
@@ -34,6 +34,8 @@ REVISE_EVERY = timedelta(seconds=60)
 # Too little of the quarter is left after this for a correction to be worth its setpoint writes.
 _LAST_CORRECTION = timedelta(minutes=13.5)
 _LONGEST_RUN = 17
+# Below zero, the called stores offset what the others deliver by chance.
+_GAIN_RANGE = (-1.0, 4.0)
 
 
 class Dispatcher:
@@ -110,13 +112,14 @@ class Dispatcher:
             meters = read_meters(db, quarter - LONGEST_GAP, fleet.now)
             heard = zip(fleet.sites, fleet.reporting & (run.baseline_kw[:, index] > 0), strict=True)
             meters = {site: meters[site] for site, is_heard in heard if is_heard and site in meters}
-            self._gain = correction_gain(
+            extra_kw = correction_kw(
                 measure_progress(meters, fleet.sites, run.baseline_kw[:, index], quarter),
                 called=(shares_kw[:, index] != 0) & fleet.controllable,
                 due_kw=float(ramp(run.ordered_kw)[index]),
                 planned_kw=run.planned_kw(fleet.now),
                 elapsed=(fleet.now - quarter) / QUARTER,
             )
+            self._gain = float(np.clip(1 + extra_kw / run.ordered_kw[index], *_GAIN_RANGE))
         return self._gain
 
     def _assign(

@@ -10,10 +10,7 @@ from coldflex_cloud.fleet.metering import mean_power_kw
 from coldflex_shared.arrays import Bools, Floats
 
 _RECENT_S = 180.0
-# The share of what uncalled stores are now contributing by chance that is expected to last.
-_PERSISTENCE = 0.6
-# Below zero, the called stores offset what the others deliver by chance.
-GAIN_RANGE = (-0.5, 3.0)
+_STORES_OF_EQUAL_ERRORS = 20
 
 
 @dataclass(frozen=True)
@@ -41,13 +38,22 @@ def measure_progress(
     return Progress(mean_kw, recent_kw)
 
 
-def correction_gain(
+def correction_kw(
     progress: Progress, called: Bools, due_kw: float, planned_kw: float, elapsed: float
 ) -> float:
-    """The factor on the rest of the ramp that makes the quarter's mean come out at `due_kw`.
+    """What to add to the rest of the ramp so that the quarter's mean comes out at `due_kw`.
 
     `planned_kw` is the ramp's mean over what remains, and `elapsed` the share of the quarter gone.
     """
     needed_kw = (due_kw - progress.mean_kw.sum() * elapsed) / (1 - elapsed)
-    needed_kw -= _PERSISTENCE * progress.recent_kw[~called].sum()
-    return float(np.clip(needed_kw / planned_kw, *GAIN_RANGE))
+    by_chance_kw = _persistence(int((~called).sum())) * progress.recent_kw[~called].sum()
+    return float(needed_kw - by_chance_kw - planned_kw)
+
+
+def _persistence(stores: int) -> float:
+    """The share of uncalled stores' present deviation that is expected to last.
+
+    That of a few is thermostat phase, half of which passes. That of many is an error common to
+    their plans, which stays.
+    """
+    return 0.5 + 0.5 * stores / (stores + _STORES_OF_EQUAL_ERRORS)

@@ -22,8 +22,6 @@ REVISED_FOR = 14 * DAY
 
 
 def meter_quarter(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) -> None:
-    if not is_traded(db, quarter):
-        return
     meter_quarters(db, quarter, 1)
     ordered_kw = read_ordered_kw(db, quarter - QUARTER, 3)
     if sign := np.sign(ordered_kw[1]):

@@ -6,7 +6,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.bidding.day_ahead import day_ahead_purchase
+from coldflex_cloud.fleet.consumption import expected_kw
 from coldflex_cloud.fleet.outlook import fleet_battery
+from coldflex_cloud.fleet.state import Fleet
 from coldflex_cloud.markets.order_book import exchange_lot_kw
 from coldflex_cloud.markets.rules import day_ahead_gate
 from coldflex_cloud.prices.history import Series
@@ -27,7 +29,7 @@ from coldflex_shared.timegrid import local_day, quarters_in
 
 
 def buy_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime) -> None:
-    """With flexible orders if the fleet can be steered to them, and otherwise a fixed schedule."""
+    """With flexible orders if the fleet can be steered to them, and otherwise its usual load."""
     config, day = desk.config, local_day(start)
     quarters = quarters_in(day)
     fleet = desk.fleet.read(db, now)
@@ -46,8 +48,11 @@ def buy_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime)
     room = Room.holding(awards, day, battery, purchase.power_kw)
     gate = _steerable(desk, db, start, room, now)
     if gate is None:
-        bought_kw = in_lots(purchase.power_kw, exchange_lot_kw(config.market))
-        _book(desk, db, start, bought_kw, now)
+        # On plain spot the gateways choose their own schedule, and buying another is speculation.
+        site_kw = expected_kw(db, fleet, start, quarters)
+        hourly_kw = site_kw.sum(axis=0).reshape(-1, 4).mean(axis=1).repeat(4)
+        bought_kw = in_lots(hourly_kw, exchange_lot_kw(config.market))
+        _book(db, start, bought_kw, fleet, site_kw)
         queue_orders(desk, db, _file(day), start, bought_kw.tolist(), now, day_ahead_gate(day))
     else:
         orders = flexible_orders(gate, config.steering)
@@ -66,7 +71,8 @@ def clear_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetim
         raise InputError(f"the spot prices for {day} have not all arrived")
     status = db.scalar(sa.select(documents.c.status).where(documents.c.name == _file(day)))
     # Orders that never reached the exchange bought nothing.
-    _book(desk, db, start, placed[0].cleared_kw(spot) * (status != "expired"), now)
+    bought_kw, fleet = placed[0].cleared_kw(spot) * (status != "expired"), desk.fleet.read(db, now)
+    _book(db, start, bought_kw, fleet, expected_kw(db, fleet, start, len(spot)))
 
 
 def _steerable(
@@ -86,9 +92,9 @@ def _steerable(
     return gate if gate.is_worth_steering else None
 
 
-def _book(desk: Desk, db: sa.Connection, start: datetime, bought_kw: Floats, now: datetime) -> None:
-    fleet = desk.fleet.read(db, now)
-    site_kw = fleet.outlook_kw("holding", start, len(bought_kw))
+def _book(
+    db: sa.Connection, start: datetime, bought_kw: Floats, fleet: Fleet, site_kw: Floats
+) -> None:
     shares = site_kw / np.maximum(site_kw.sum(axis=0), 1e-9)
     write_positions(db, start, day_ahead_kw=bought_kw)
     write_site_quarters(db, start, fleet.sites, day_ahead_kw=shares * bought_kw)

@@ -1,21 +1,29 @@
 """The gate 45 minutes ahead: freeze the quarter's baseline, then bid mFRR energy."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.bidding.energy import Headroom, energy_bids
+from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.config import TradingSettings
 from coldflex_cloud.fleet.outlook import fleet_battery
-from coldflex_cloud.markets.products import DIRECTIONS
-from coldflex_cloud.markets.rules import ENERGY_GATE
-from coldflex_cloud.storage.intraday import is_near_curtailment
+from coldflex_cloud.markets.products import DIRECTIONS, EnergyBid
+from coldflex_cloud.markets.rules import ENERGY_GATE, MAX_ENERGY_EUR_PER_MWH
+from coldflex_cloud.storage.intraday import is_near_curtailment, read_due_kw
 from coldflex_cloud.storage.positions import read_awards, write_positions, write_site_quarters
 from coldflex_cloud.trading.courier import counterparty, queue_bids
 from coldflex_cloud.trading.desk import Desk, is_traded
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import DAY
 
 _TARIFF_QUARTERS = 13
+_USUAL_ACTIVATIONS = 3
+# Of the fleet's power: about one standard deviation of the frozen plans, in simulation.
+_BASELINE_ERROR = 0.1
+_RELUCTANCE_EUR_PER_MWH = 1000.0
 
 
 def bid_energy(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) -> None:
@@ -26,27 +34,23 @@ def bid_energy(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) 
     baseline_kw = fleet.planned_kw(quarter, 1)
     room_kw = {way: fleet.headroom_kw(way, quarter, 1) for way in DIRECTIONS}
     awards = read_awards(db, quarter, 1)
-    offerable_kw = [
-        _offerable_kw(
-            float(room_kw[way].sum()),
-            sum(award.quantity_kw for award in awards if award.direction == way),
-            float(np.nansum(baseline_kw)),
-            config.trading,
-        )
-        for way in DIRECTIONS
-    ]
+    fleet_kw = float(np.nansum(baseline_kw))
+    headroom_kw = np.array([room_kw[way].sum() for way in DIRECTIONS])
+    sold_kw = [sum(one.quantity_kw for one in awards if one.direction == way) for way in DIRECTIONS]
+    willing_kw = _willing_kw(headroom_kw, fleet_kw, config.trading)
     if is_near_curtailment(db, quarter, config.market):
-        offerable_kw = [0.0, 0.0]
+        willing_kw[:] = 0
     offers = energy_bids(
         desk.known_prices(now),
         quarter,
         fleet_battery(fleet, quarter, 1),
-        Headroom(*offerable_kw),
+        Headroom(*np.maximum(willing_kw, np.minimum(sold_kw, headroom_kw)).tolist()),
         awards,
         desk.tariff_eur_per_mwh(quarter, _TARIFF_QUARTERS),
         config.market,
-        config.bidding,
+        _sparing_writes(db, quarter, config.bidding),
     )
+    offers = [bid if willing_kw[DIRECTIONS.index(bid.direction)] else _dear(bid) for bid in offers]
     frozen = {"baseline_kw": baseline_kw, "up_kw": room_kw["up"], "down_kw": room_kw["down"]}
     write_site_quarters(db, quarter, fleet.sites, **frozen)
     offered = {
@@ -60,12 +64,30 @@ def bid_energy(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) 
         queue_bids(db, tso, document, offers, config.market, quarter - ENERGY_GATE)
 
 
-def _offerable_kw(
-    headroom_kw: float, sold_kw: float, baseline_kw: float, trading: TradingSettings
-) -> float:
-    """What was sold, and beyond that only part of the headroom: the rest corrects and replaces.
+def _sparing_writes(
+    db: sa.Connection, quarter: datetime, bidding: BiddingSettings
+) -> BiddingSettings:
+    """Activations use up the stores' setpoint writes, so each of the last day raises the margin.
 
-    A voluntary bid too small to be told from the fleet's own noise is not made.
+    Without this, frequent small gains leave no headroom for the large ones or for what was sold.
     """
-    offer_kw = max(min(sold_kw, headroom_kw), trading.energy_bid_share * headroom_kw)
-    return offer_kw if sold_kw > 0 or offer_kw >= trading.smallest_bid_share * baseline_kw else 0.0
+    active = read_due_kw(db, quarter - DAY, 96) != 0
+    activations = int(np.diff(active.astype(int), prepend=0).clip(0).sum())
+    margin = bidding.energy_margin_eur_per_mwh * (1 + activations / _USUAL_ACTIVATIONS) ** 2
+    return bidding.model_copy(update={"energy_margin_eur_per_mwh": margin})
+
+
+def _willing_kw(headroom_kw: Floats, fleet_kw: float, trading: TradingSettings) -> Floats:
+    """Part of the headroom: the rest makes up for the baseline's error and replaces stores.
+
+    Nothing, where that would be too small to be told from the fleet's own noise.
+    """
+    offer_kw = trading.energy_bid_share * (headroom_kw - _BASELINE_ERROR * fleet_kw)
+    return np.where(offer_kw >= trading.smallest_bid_share * fleet_kw, offer_kw, 0.0)
+
+
+def _dear(bid: EnergyBid) -> EnergyBid:
+    """Sold capacity must be offered even when it would be hard to deliver well."""
+    sign = 1 if bid.direction == "up" else -1
+    price = min(sign * bid.price_eur_per_mwh + _RELUCTANCE_EUR_PER_MWH, MAX_ENERGY_EUR_PER_MWH)
+    return replace(bid, price_eur_per_mwh=round(sign * price, 2))

@@ -19,7 +19,7 @@ DOUBT_PER_MIN = 0.08
 RAMP = 6 * MINUTE
 """A quarter that is tracked no longer than this only holds the ramp of its neighbour."""
 RAMP_LENIENCE = 6.0
-CAP_LENIENCE = 4.0
+CAP_LENIENCE = 2.0
 NEXT_LENIENCE = 2.0
 
 

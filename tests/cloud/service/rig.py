@@ -117,7 +117,8 @@ def flat_plan(now, headroom_kw=HEADROOM_KW):
 
 class Rig:
     def __init__(self, folder, stores=4, start=None, live=False, market=None, database=None):
-        trading = {"live": live, "aggregator_share": 0.1, "energy_bid_share": 0.3}
+        trading = {"live": live, "aggregator_share": 0.1, "energy_bid_share": 0.375}
+        trading["smallest_bid_share"] = 0.1
         trading |= {name: folder / name for name in ("tso_inbox", "tso_outbox", "exchange_outbox")}
         self.config = CloudConfig(
             data_dir=folder,

@@ -14,7 +14,7 @@ QH = at("10:00")
 
 
 def until_the_order(rig, direction="up", quarters=1):
-    """Ten stores of 100 kW, which offer 30 % of their 500 kW of headroom: 150 kW."""
+    """Ten stores of 100 kW, which offer 3/8 of their 500 kW of headroom less 100: 150 kW."""
     rig.prices.activate(QH, direction, quarters)
     rig.skip_to(at("08:50"))
     rig.run_until(at("09:45"))
