@@ -19,6 +19,7 @@ from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.storage.intraday import read_due_kw
 from coldflex_cloud.storage.positions import read_positions
 from coldflex_cloud.trading.desk import Desk
+from coldflex_cloud.trading.energy import offerable_kw
 from coldflex_shared.arrays import Bools
 from coldflex_shared.messages import HEADROOM_MINUTES
 from coldflex_shared.timegrid import QUARTER, local_day
@@ -33,11 +34,12 @@ class CurtailmentReader:
     def read(self, db: sa.Connection, gate: Gate, now: datetime) -> Curtailable:
         """As with energy bids, part of the headroom is kept to correct and replace stores."""
         config = self._desk.config
-        headroom_kw = {
-            minutes: config.trading.energy_bid_share
-            * fleet.read(db, now).headroom_kw("up", gate.start, gate.quarters).sum(axis=0)
-            for minutes, fleet in self._fleets.items()
-        }
+        headroom_kw = {}
+        for minutes, reader in self._fleets.items():
+            fleet = reader.read(db, now)
+            room_kw = fleet.headroom_kw("up", gate.start, gate.quarters).sum(axis=0)
+            fleet_kw = np.nansum(fleet.planned_kw(gate.start, gate.quarters), axis=0)
+            headroom_kw[minutes] = offerable_kw(room_kw, fleet_kw, config.trading)
         if self._response is None or self._response[0] != local_day(now):
             self._response = local_day(now), estimate_response(read_deliveries(db, now))
         known = self._desk.known_prices(now)

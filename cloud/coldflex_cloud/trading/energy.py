@@ -37,7 +37,7 @@ def bid_energy(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) 
     fleet_kw = float(np.nansum(baseline_kw))
     headroom_kw = np.array([room_kw[way].sum() for way in DIRECTIONS])
     sold_kw = [sum(one.quantity_kw for one in awards if one.direction == way) for way in DIRECTIONS]
-    willing_kw = _willing_kw(headroom_kw, fleet_kw, config.trading)
+    willing_kw = offerable_kw(headroom_kw, fleet_kw, config.trading)
     if is_near_curtailment(db, quarter, config.market):
         willing_kw[:] = 0
     offers = energy_bids(
@@ -77,7 +77,7 @@ def _sparing_writes(
     return bidding.model_copy(update={"energy_margin_eur_per_mwh": margin})
 
 
-def _willing_kw(headroom_kw: Floats, fleet_kw: float, trading: TradingSettings) -> Floats:
+def offerable_kw(headroom_kw: Floats, fleet_kw: Floats | float, trading: TradingSettings) -> Floats:
     """Part of the headroom: the rest makes up for the baseline's error and replaces stores.
 
     Nothing, where that would be too small to be told from the fleet's own noise.

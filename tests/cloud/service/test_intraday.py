@@ -134,7 +134,7 @@ def test_curtailment_is_sold_clear_of_reserve_then_delivered_and_learnt_from(new
     trading_from_nine(rig, order_book=orders, sell_curtailment=True)
     rig.run_until(at("11:50"))
     rig.run_until(at("12:22"), minutes=1)
-    assert traded(rig) == {at("12:00"): (-60, -6)}  # 30 % of 200 kW of headroom
+    assert traded(rig) == {at("12:00"): (-60, -6)}  # 3/8 of 200 kW of headroom less 40
     assert 400 - rig.mean_kw(at("12:00")) == pytest.approx(50, abs=0.5)  # the ramp's 10/12
     offered = {row.quarter: row.offered_up_kw for row in rig.rows(schema.positions)}
     assert (offered[at("10:15")], offered[at("11:45")], offered[at("12:00")]) == (60, 0, 0)
