@@ -21,6 +21,7 @@ from coldflex_sim.plant.heat import Temperatures, exchange_heat
 from coldflex_sim.plant.store import Plant
 
 FAR_C = 60.0
+LATE_AIR_COST = 20.0
 TRUST_REGIONS = (1.0, 0.3, 0.2, 0.13, 0.09, 0.06, 0.04, 0.025, 0.015)
 """As shares of a case's cooling capacity."""
 
@@ -70,7 +71,9 @@ def _quarter_maps(design, minutes, by_quarter):
     """
     leak, room, defrost = map(by_quarter, (minutes.leak_kw_per_k, minutes.room_c, minutes.defrost))
     share, goods_c = by_quarter(minutes.restock_share), by_quarter(minutes.restock_c)
-    *state, cooling_kw = np.eye(5)[:4, :, None, None] + np.zeros_like(leak[:, 0])
+    # Probed this cold, no defrost heater reaches its stop, which is not affine.
+    origin = np.array([-FAR_C, -FAR_C, -FAR_C, 0.0])
+    *state, cooling_kw = (np.eye(5)[:4] + origin[:, None])[..., None, None] + 0 * leak[:, 0]
     now, mean_air_c = Temperatures(*state), 0.0
     for minute in range(15):
         from_room_kw = leak[:, minute] * (room[:, minute] - now.air_c)
@@ -80,6 +83,7 @@ def _quarter_maps(design, minutes, by_quarter):
         mean_air_c = mean_air_c + now.air_c / 15
     maps = np.array([*now, mean_air_c])
     maps[:, :4] -= maps[:, 4:]
+    maps[:, 4] -= np.tensordot(origin, maps[:, :4], (0, 1))
     return maps
 
 
@@ -94,11 +98,13 @@ def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
         builder.add(rows, result, 1.0)
         for cause, factor in zip(causes, factors, strict=False):
             builder.add(rows, cause, -factor)
+    # The last rows are the mean air's. Where no cooling brings it back in time after a defrost, it
+    # may be late, at a price that rules out any gain.
+    builder.add(rows, builder.columns(1, LATE_AIR_COST * np.abs(price).max(), 0.0, FAR_C), 1.0)
     highs, count = loaded(builder.programme()), len(price)
     cooling, mean_air = cooling[0].astype(np.int32), mean_air[0].astype(np.int32)
     cooling_kw, air_c = np.full(count, 0.4 * capacity_kw), np.full(count, food_max_c)
     best = (np.inf, None, None)
-    highs.setOptionValue("presolve", "off")
     for region in TRUST_REGIONS:
         per_kelvin = kw_per_kw(air_c + 0.5) - kw_per_kw(air_c - 0.5)
         highs.changeColsCost(count, cooling, price * kw_per_kw(air_c))
@@ -117,10 +123,12 @@ def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
 
 def _solved(highs):
     """Weeks of chained rows can give the simplex an ill-conditioned basis; the barrier copes."""
-    for method in ("simplex", "ipm"):
+    for method, presolve in (("simplex", "off"), ("ipm", "off"), ("ipm", "on"), ("simplex", "on")):
+        highs.setOptionValue("presolve", presolve)
         highs.setOptionValue("solver", method)
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return np.array(highs.getSolution().col_value)
+        status = highs.getModelStatus()
         highs.clearSolver()
-    raise RuntimeError("HiGHS found no optimum")
+    raise RuntimeError(f"HiGHS found no optimum: {status}")

@@ -81,19 +81,26 @@ CYCLE = st.tuples(
 @given(st.lists(CYCLE, min_size=4, max_size=20))
 def test_no_sequence_gets_a_write_past_the_range_or_the_budget(pattern):
     guard, present_c, now_s, written_s = Guard([CASE]), -20.5, 0.0, []
+    exempt_s = -math.inf  # when the last write was made, if it was beyond the budget
     for wish_c, food_c, elapsed_s, differential_k, fate in pattern * 40:
         now_s += elapsed_s if 0 < elapsed_s < math.inf else 0
         for write in ask(guard, wish_c, present_c, food_c, elapsed_s, differential_k):
             if write.setpoint_c != OWN["freezer"]:
-                assert -26 <= write.setpoint_c <= -15 - (differential_k or 2.0)
+                band_k = differential_k or 2.0
+                assert -25.8 <= write.setpoint_c <= min(-15.2 - band_k, -16 - band_k / 2) + 1e-6
             if sum(now_s - then_s <= 86_400 for then_s in written_s) >= 24:
                 warm = food_c is not None and food_c > -18.2
                 assert write.setpoint_c == OWN["freezer"] or (warm and write.setpoint_c < present_c)
+                assert now_s - exempt_s >= 900
+                exempt_s = now_s
+            else:
+                exempt_s = -math.inf
             written_s.append(now_s)
             present_c = present_c if fate == "refused" else write.setpoint_c
         if fate == "restart":
             saved, guard = guard.save(), Guard([CASE])
             guard.load(saved)
+            exempt_s = -math.inf
 
 
 def test_flapping_food_cannot_wear_the_controller_out_with_exempt_writes():

@@ -6,9 +6,13 @@ import pytest
 
 from coldflex_edge.control.controller import Controller
 from coldflex_edge.estimation.meter import MeterLog
+from coldflex_edge.estimation.sensor import SensorWatch
 from coldflex_edge.readings import Readings
+from coldflex_sim.direct_bus import DirectBus
 from coldflex_sim.plant.compressors import EVAPORATION_BELOW_AIR_K, cop
-from tests.edge.control.rig import PEAKY, Rig, prices
+from coldflex_sim.plant.design import design_store
+from coldflex_sim.plant.store import Plant
+from tests.edge.control.rig import PEAKY, START, Rig, prices
 
 
 def alarms(rig, case=0):
@@ -60,6 +64,17 @@ def test_a_bad_sensor_raises_an_alarm_and_returns_the_case_to_its_own_setpoint(f
     assert rig.store.sensors().setpoint_c[0] == own_c
     rig.store.mend_sensor(0)
     assert alarms(rig.run(0.75, 60, prices=prices(PEAKY))) == ()
+
+
+def test_a_fast_freezers_pull_down_after_a_defrost_is_no_jump():
+    plant, watch = Plant([design_store(201, spread=2)], START), SensorWatch()
+    bus, air_c = DirectBus(plant.stores[0]), []
+    for _ in range(2 * 1440):
+        watch.update(60, bus.read_now().cases["freezer-1"])
+        assert watch.fault is None
+        air_c.append(watch.air_c)
+        plant.advance(60)
+    assert np.abs(np.diff(air_c)).max() > 2.5  # at a calm time, that would be one
 
 
 def test_a_store_without_meter_valve_or_defrost_registers_is_still_steered_safely():
