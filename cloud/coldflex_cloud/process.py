@@ -17,6 +17,7 @@ from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.installation import database_of, prices_of
 from coldflex_cloud.instance import Instance
 from coldflex_cloud.storage.database import DatabaseDownError
+from coldflex_cloud.trading.changeover import check_free_to_leave
 from coldflex_cloud.web.server import serve_console
 from coldflex_shared.clock import Clock
 from coldflex_shared.errors import InputError
@@ -37,6 +38,9 @@ async def serve(
     async with AsyncExitStack() as stack:
         stack.callback(engine.dispose)
         stack.enter_context(_sole_user_of(config.data_dir, name))
+        if not ingest_only:
+            with engine.connect() as db:
+                check_free_to_leave(db, config.trading.live, clock.now())
         instance = Instance(name, config, engine, clock)
         prices.refresh(clock.now())
         await stack.enter_async_context(

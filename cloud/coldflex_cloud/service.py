@@ -17,6 +17,7 @@ from coldflex_cloud.prices.feed import PriceFeed
 from coldflex_cloud.storage.retention import Retention
 from coldflex_cloud.trading.broadcast import Broadcaster
 from coldflex_cloud.trading.calendar import day_jobs, quarter_jobs
+from coldflex_cloud.trading.changeover import enter_mode
 from coldflex_cloud.trading.courier import counterparty, deliver_documents
 from coldflex_cloud.trading.desk import open_desk
 from coldflex_cloud.trading.inbox import TsoInbox
@@ -33,6 +34,8 @@ class Service:
         self, config: CloudConfig, engine: sa.Engine, link: Link, clock: Clock, prices: PriceFeed
     ) -> None:
         self._engine, self._link, self._clock, self._prices = engine, link, clock, prices
+        with engine.begin() as db:
+            enter_mode(db, config.trading.live, clock.now())
         desk = open_desk(config, prices, clock.now())
         self._mailboxes = _mailboxes(config)
         tso = self._mailboxes[counterparty("tso", config.trading.live)]
@@ -91,7 +94,7 @@ class Service:
         self._inbox.read(self._engine, self._clock.now())
         deliver_documents(self._engine, self._mailboxes, self._clock.now())
         with self._engine.begin() as db:
-            return self.dispatcher.step(db, self._clock.now())
+            return self.dispatcher.step(db, self._clock.now(), self._link.connections)
 
     def _send_pauses(self) -> list[Outgoing]:
         if not self._link.connected:

@@ -23,13 +23,11 @@ def evidence(
     as_json: JsonOption = False,
 ) -> None:
     """Compare forecast with actual headroom, and count the quarters that held."""
-    from coldflex_cloud.config import CloudConfig
     from coldflex_cloud.fleet.evidence import evidence_csv, evidence_html, read_evidence
-    from coldflex_cloud.installation import database_of
-    from coldflex_shared.config import load_settings
+    from coldflex_cloud.installation import database_of, load_config
 
     period = parse_period(first, last)
-    with database_of(load_settings(config, CloudConfig)).connect() as db:
+    with database_of(load_config(config)).connect() as db:
         found = read_evidence(db, *period)
     out.mkdir(parents=True, exist_ok=True)
     (out / "evidence.html").write_text(evidence_html(found), encoding="utf-8")

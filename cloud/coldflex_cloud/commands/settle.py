@@ -23,15 +23,13 @@ def settle(
     as_json: JsonOption = False,
 ) -> None:
     """Settle days, or correct them. Running it again changes nothing."""
-    from coldflex_cloud.config import CloudConfig
-    from coldflex_cloud.installation import database_of, prices_of
+    from coldflex_cloud.installation import database_of, load_config, prices_of
     from coldflex_cloud.settlement.accounts import read_statements, write_statements
     from coldflex_cloud.settlement.cents import euros
     from coldflex_cloud.trading.books import meter_and_settle
     from coldflex_cloud.trading.desk import is_traded, open_desk
-    from coldflex_shared.config import load_settings
 
-    settings, now = load_settings(config, CloudConfig), open_clock(clock).now()
+    settings, now = load_config(config), open_clock(clock).now()
     first = first or str(local_day(now) - DAY)
     first_day, last_day = parse_period(first, last or first)
     if last_day >= local_day(now):
@@ -51,7 +49,8 @@ def settle(
     payouts = {one.member: sum(day.payout_cents for day in one.days) for one in statements}
     if as_json:
         amounts = {member: cents / 100 for member, cents in payouts.items()}
-        print(json.dumps({"new_entries": new_entries, "payouts_eur": amounts}, indent=2))
+        result = {"new_entries": new_entries, "payouts_eur": amounts, "notes": statements[0].notes}
+        print(json.dumps(result, indent=2))
         return
     for day_name, count in new_entries.items():
         print(f"{day_name}: {f'{count} new ledger entries' if count else 'unchanged'}")

@@ -12,6 +12,7 @@ from coldflex_cloud.dispatch.activation import Run, site_segments
 from coldflex_cloud.dispatch.feedback import correction_kw, measure_progress
 from coldflex_cloud.dispatch.ramp import SLOT
 from coldflex_cloud.dispatch.rebound import STAGGER, recovery_delay
+from coldflex_cloud.dispatch.repeats import Repeats
 from coldflex_cloud.dispatch.split import call_order, split_order
 from coldflex_cloud.fleet.metering import LONGEST_GAP
 from coldflex_cloud.fleet.state import Fleet, FleetReader
@@ -44,6 +45,8 @@ class Dispatcher:
         self._revised: tuple[datetime, list[float]] | None = None
         self._before_run: tuple[datetime, Fleet] | None = None
         self._commanded: set[str] = set()
+        self._sent: list[Outgoing] = []
+        self._repeats = Repeats()
         self._gain = 1.0
 
     @property
@@ -56,11 +59,13 @@ class Dispatcher:
         ordered_kw[-1] += order.reduction_kw
         if not ordered_kw[-1]:
             return False
-        run, _ = self._read_run(db, self._fleet.read(db, now), first, ordered_kw)
-        headroom_kw = run.headroom_kw[:, (order.start - run.start) // QUARTER].sum()
+        fleet, (start, _) = self._fleet.read(db, now), _latest_run(first, ordered_kw)
+        run, _ = self._read_run(db, fleet, start, order.start, ordered_kw[-1:])
+        headroom_kw = run.headroom_kw.sum()
         return bool(headroom_kw >= abs(ordered_kw[-1]) * (1 - self._rules.delivery_tolerance))
 
-    def step(self, db: sa.Connection, now: datetime) -> list[Outgoing]:
+    def step(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
+        is_repeat_due = self._repeats.is_due(now, connection)
         first = floor_to(now) - _LONGEST_RUN * QUARTER
         ordered_kw = read_due_kw(db, first, _LONGEST_RUN + 2)
         if not ordered_kw[(now - SLOT - first) // QUARTER :].any():
@@ -69,33 +74,30 @@ class Dispatcher:
         if self._revised is not None:
             at, orders = self._revised
             if orders == ordered_kw.tolist() and at <= now < at + REVISE_EVERY:
-                return []
+                return self._sent if is_repeat_due else []
         fleet = self._fleet.read(db, now)
-        run, shares_kw = self._read_run(db, fleet, first, ordered_kw)
+        start, run_kw = _latest_run(first, ordered_kw, recovery_delay(self._rules) + STAGGER)
+        run, shares_kw = self._read_run(db, fleet, start, start, run_kw)
         gain = self._correct(db, fleet, run, shares_kw)
         self._assign(db, fleet, run, shares_kw, gain)
         self._revised = now, ordered_kw.tolist()
-        return self._commands(fleet, run, shares_kw, gain)
+        self._sent = self._commands(fleet, run, shares_kw, gain)
+        return self._sent
 
     def _read_run(
-        self, db: sa.Connection, fleet: Fleet, first: datetime, ordered_kw: Floats
+        self, db: sa.Connection, fleet: Fleet, began: datetime, start: datetime, ordered_kw: Floats
     ) -> tuple[Run, Floats]:
-        """The latest run of orders, and the shares given out so far."""
-        last = int(np.flatnonzero(ordered_kw)[-1])
-        before = max([0, *np.flatnonzero(ordered_kw[:last] == 0).tolist()])
-        start = first + before * QUARTER
-        after = (recovery_delay(self._rules) + STAGGER) // QUARTER + 1
-        ordered_kw = np.concatenate([[0], ordered_kw[before + 1 : last + 1], np.zeros(after)])
+        """The quarters from `start` of the run that `began`, and the shares given out so far."""
         quarters = len(ordered_kw)
         # Plans made during an activation contain it, so those from before it are the reference.
-        if self._before_run is None or self._before_run[0] != start:
-            self._before_run = start, fleet
+        if self._before_run is None or self._before_run[0] != began:
+            self._before_run = began, fleet
         earlier = self._before_run[1].over(fleet.sites)
 
         frozen = read_site_quarters(db, start, quarters, fleet.sites)
         planned_kw = earlier.planned_kw(start, quarters)
         baseline_kw = np.where(np.isnan(frozen["baseline_kw"]), planned_kw, frozen["baseline_kw"])
-        up_kw, down_kw = (earlier.headroom_kw(way, start + QUARTER, 1) for way in ("up", "down"))
+        up_kw, down_kw = (earlier.headroom_kw(way, began + QUARTER, 1) for way in ("up", "down"))
         off_plan_kw = baseline_kw - planned_kw
         headroom_kw = np.where(ordered_kw > 0, up_kw + off_plan_kw, down_kw - off_plan_kw)
         usable = fleet.controllable[:, None] & ~np.isnan(frozen["baseline_kw"]) & (ordered_kw != 0)
@@ -165,6 +167,16 @@ class Dispatcher:
             for site in sorted(self._commanded)
             for task in [segments.get(site, ())]
         ]
+
+
+def _latest_run(
+    first: datetime, ordered_kw: Floats, recovery: timedelta = timedelta(0)
+) -> tuple[datetime, Floats]:
+    """The last consecutive orders, from the quarter before them until the `recovery` is over."""
+    last = int(np.flatnonzero(ordered_kw)[-1])
+    before = max([0, *np.flatnonzero(ordered_kw[:last] == 0).tolist()])
+    after = np.zeros(recovery // QUARTER + 1)
+    return first + before * QUARTER, np.concatenate([[0], ordered_kw[before + 1 : last + 1], after])
 
 
 def _recent_kwh(db: sa.Connection, fleet: Fleet, before: datetime) -> Floats:

@@ -47,10 +47,17 @@ class Mailbox:
         """Put a file on disk, hidden from the other end. An earlier staging is overwritten."""
         _write_durably(_draft(self.outbox, name), content)
 
+    def is_staged(self, name: str) -> bool:
+        return _draft(self.outbox, name).exists()
+
+    def discard(self, name: str) -> None:
+        if self.is_staged(name):
+            _draft(self.outbox, name).unlink()
+
     def release(self, name: str) -> None:
         """Hand over a staged file in one step. Repeating this does nothing."""
-        if (draft := _draft(self.outbox, name)).exists():
-            _move_durably(draft, self.outbox / name)
+        if self.is_staged(name):
+            _move_durably(_draft(self.outbox, name), self.outbox / name)
 
     def send(self, document: Writable) -> Document:
         """Publish a document once, however often this is called and wherever it is interrupted.

@@ -19,6 +19,7 @@ from coldflex_cloud.settlement.members import (
     pool_game,
     read_member_volumes,
 )
+from coldflex_cloud.settlement.price_gaps import fill_price_gaps
 from coldflex_cloud.settlement.quarters import settle_quarters
 from coldflex_cloud.settlement.shapley import Sharing, share
 from coldflex_cloud.storage.schema import member_days, settlements, sites
@@ -42,6 +43,7 @@ class Terms(BaseModel):
     rules: MarketRules
     aggregator_share: float
     notes: tuple[str, ...]
+    live: bool = False
     member_of: dict[str, str] = {}
 
 
@@ -75,9 +77,10 @@ def settle_day(
     if not by_member.members:
         return Settled(revision, 0, {})
     fleet = by_member.fleet()
+    prices, unpriced = fill_price_gaps(db, day, fleet, prices, now)
     income_eur = settle_quarters(fleet, prices, terms.rules)
     result_eur = sum(income_eur.values()) + energy_bills_eur(fleet, prices)
-    figures = _member_figures(by_member, prices, terms, float(result_eur.sum()))
+    figures = _member_figures(by_member, prices, terms, float(result_eur.sum()), unpriced)
     entries = ledger.corrections(db, day, _ledger_lines(day, income_eur, result_eur, figures))
     if entries or figures != read_figures(db, day, revision):
         revision += 1
@@ -108,7 +111,7 @@ def _latest_terms(db: sa.Connection, day: date, terms: Terms) -> tuple[int, Term
 
 
 def _member_figures(
-    by_member: MemberVolumes, prices: PriceHistory, terms: Terms, result_eur: float
+    by_member: MemberVolumes, prices: PriceHistory, terms: Terms, result_eur: float, unpriced: int
 ) -> dict[str, MemberFigures]:
     sharing = share(pool_game(by_member, prices, terms.rules), round(result_eur * 100))
     shares = [sharing.shares[member] for member in by_member.members]
@@ -125,15 +128,16 @@ def _member_figures(
             interval_cents=own.interval_cents,
             energy_kwh=round(float(energy_kwh[index]), 3),
             energy_cents=int(bills[index]),
-            flags=_flags(sharing, member, int(by_member.unmetered_quarters[index])),
+            flags=_flags(sharing, member, int(by_member.unmetered_quarters[index]), unpriced),
         )
         for index, (member, own) in enumerate(zip(by_member.members, shares, strict=True))
     }
 
 
-def _flags(sharing: Sharing, member: str, unmetered: int) -> tuple[str, ...]:
+def _flags(sharing: Sharing, member: str, unmetered: int, unpriced: int) -> tuple[str, ...]:
     flags = {
         f"no telemetry for {unmetered} store-quarters: estimated, no delivery counted": unmetered,
+        f"no balancing or imbalance price for {unpriced} quarters: estimated at spot": unpriced,
         "share is less than alone": sharing.shares[member].below_alone,
         "some members would have earned more apart": sharing.superadditive is False,
     }

@@ -10,9 +10,11 @@ from coldflex_cloud.fleet.metering import meter_late_telemetry, meter_quarters
 from coldflex_cloud.settlement.day import Settled, Terms, settle_day
 from coldflex_cloud.settlement.quarters import ramp
 from coldflex_cloud.storage.alerts import raise_alert
+from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.positions import read_ordered_kw, read_site_quarters
 from coldflex_cloud.storage.schema import settlements
 from coldflex_cloud.trading.desk import Desk, is_traded
+from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY, LOCAL, QUARTER, day_start, local_day, quarters_in
 
 log = logging.getLogger(__name__)
@@ -38,9 +40,12 @@ def meter_quarter(desk: Desk, db: sa.Connection, quarter: datetime, now: datetim
 
 def _settle(desk: Desk, db: sa.Connection, day: date, now: datetime) -> Settled:
     config, prices = desk.config, desk.known_prices(now)
-    notes = (prices.label, *(() if config.trading.live else ("Paper trading: no money moved.",)))
+    live = is_live(db, day, config.trading.live)
     terms = Terms(
-        rules=config.market, aggregator_share=config.trading.aggregator_share, notes=notes
+        rules=config.market,
+        aggregator_share=config.trading.aggregator_share,
+        notes=(prices.label, *(() if live else ("Paper trading: no money moved.",))),
+        live=live,
     )
     return settle_day(db, day, prices, terms, now)
 
@@ -70,6 +75,10 @@ def revise_days(desk: Desk, db: sa.Connection, start: datetime, now: datetime) -
     touched = settlements.c.day.in_({day + shift * DAY for day in late for shift in (-1, 0, 1)})
     days = db.scalars(sa.select(settlements.c.day).distinct().where(recent | touched)).all()
     for day in sorted(days):
-        _settle(desk, db, day, now)
+        try:
+            _settle(desk, db, day, now)
+        except InputError as error:  # one day without prices must not hold up the others
+            message = f"{day} was not revised: {error}; add it and run 'settle --day {day}'"
+            raise_alert(db, now, "job-failed", f"revision of {day}", message)
         if day >= local_day(start) - REVISED_FOR:
             db.commit()

@@ -1,7 +1,8 @@
 """Outgoing documents: queued with the decision that they carry, then handed over exactly once."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,13 +14,20 @@ from coldflex_cloud.markets.products import CapacityBid, EnergyBid
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.storage.alerts import raise_alert
 from coldflex_cloud.storage.database import insert_new
+from coldflex_cloud.storage.intraday import unbook_unsent
+from coldflex_cloud.storage.positions import write_positions
 from coldflex_cloud.storage.schema import bids, documents, positions
 from coldflex_shared.errors import InputError
+from coldflex_shared.timegrid import DAY, day_start, local_day, quarters_in
 
 
 def counterparty(name: str, live: bool) -> str:
     """A document made on paper stays on paper, even if trading goes live before it is sent."""
     return name if live else f"paper-{name}"
+
+
+def day_ahead_file(day: date) -> str:
+    return f"day-ahead-{day}.csv"
 
 
 def queue_file(
@@ -75,29 +83,40 @@ def void_bids(db: sa.Connection, document_mrid: str, status: str) -> None:
 
 
 def deliver_documents(engine: sa.Engine, mailboxes: Mapping[str, Mailbox], now: datetime) -> None:
-    """Stage, record that, then release: after a crash, a file no longer staged has been sent."""
     unsent = documents.c.status.in_(("queued", "staged")), documents.c.counterparty.in_(mailboxes)
     with engine.connect() as db:
         query = sa.select(documents).where(*unsent)
         for row in db.execute(query.order_by(documents.c.created_at, documents.c.name)).all():
-            this = sa.update(documents).where(documents.c.name == row.name)
-            if row.status == "queued" and row.deadline is not None and now > row.deadline:
-                db.execute(this.values(status="expired"))
-                _void(db, row.name, now)
-            else:
-                try:
-                    if row.status == "queued":
-                        mailboxes[row.counterparty].stage(row.name, row.content)
-                        db.execute(this.values(status="staged"))
-                        db.commit()
-                    mailboxes[row.counterparty].release(row.name)
-                    db.execute(this.values(status="sent"))
-                except OSError as error:
-                    message = f"cannot write to the {row.counterparty} outbox: {error}"
-                    raise_alert(db, now, "outbox", f"{row.counterparty}:{now:%Y-%m-%dT%H}", message)
+            try:
+                _deliver(db, mailboxes[row.counterparty], row, now)
+            except OSError as error:
+                message = f"cannot write to the {row.counterparty} outbox: {error}"
+                raise_alert(db, now, "outbox", f"{row.counterparty}:{now:%Y-%m-%dT%H}", message)
             db.commit()
 
 
-def _void(db: sa.Connection, name: str, now: datetime) -> None:
+def _deliver(db: sa.Connection, mailbox: Mailbox, row: sa.Row[Any], now: datetime) -> None:
+    """Stage, record that, then release: after a crash, a file no longer staged has been sent."""
+    this = sa.update(documents).where(documents.c.name == row.name)
+    is_late = row.deadline is not None and now > row.deadline
+    if is_late and (row.status == "queued" or mailbox.is_staged(row.name)):
+        db.execute(this.values(status="expired"))
+        _void(db, row.name, row.deadline, now)
+        db.commit()
+        mailbox.discard(row.name)
+        return
+    if row.status == "queued":
+        mailbox.stage(row.name, row.content)
+        db.execute(this.values(status="staged"))
+        db.commit()
+    mailbox.release(row.name)
+    db.execute(this.values(status="sent"))
+
+
+def _void(db: sa.Connection, name: str, gate: datetime, now: datetime) -> None:
+    """Whatever the document offered, bought or sold comes off the books."""
     void_bids(db, name.removesuffix(".xml").rpartition("_")[2], "expired")
+    unbook_unsent(db)
+    if name == day_ahead_file(day := local_day(gate) + DAY):
+        write_positions(db, day_start(day), day_ahead_kw=[0.0] * quarters_in(day))
     raise_alert(db, now, "missed-gate", name, f"missed gate: {name} could not be sent in time")

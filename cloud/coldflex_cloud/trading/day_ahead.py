@@ -1,6 +1,6 @@
 """The 12:00 gate: energy for all of tomorrow, and what the auction then made of our orders."""
 
-from datetime import date, datetime
+from datetime import datetime
 
 import numpy as np
 import sqlalchemy as sa
@@ -19,7 +19,7 @@ from coldflex_cloud.signals.purchase import flexible_orders
 from coldflex_cloud.storage.positions import read_awards, write_positions, write_site_quarters
 from coldflex_cloud.storage.schema import documents
 from coldflex_cloud.storage.steering import read_day_orders, read_latest_fit, write_day_orders
-from coldflex_cloud.trading.courier import counterparty, queue_file
+from coldflex_cloud.trading.courier import counterparty, day_ahead_file, queue_file
 from coldflex_cloud.trading.desk import Desk
 from coldflex_cloud.trading.exchange import queue_orders
 from coldflex_cloud.trading.response_history import read_history
@@ -31,7 +31,7 @@ from coldflex_shared.timegrid import local_day, quarters_in
 def buy_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime) -> None:
     """With flexible orders if the fleet can be steered to them, and otherwise its usual load."""
     config, day = desk.config, local_day(start)
-    quarters = quarters_in(day)
+    quarters, name = quarters_in(day), day_ahead_file(day)
     fleet = desk.fleet.read(db, now)
     if not fleet.outlook_kw("holding", start, quarters).any():
         raise InputError("no store has reported a plan to buy for")
@@ -53,13 +53,13 @@ def buy_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime)
         hourly_kw = site_kw.sum(axis=0).reshape(-1, 4).mean(axis=1).repeat(4)
         bought_kw = in_lots(hourly_kw, exchange_lot_kw(config.market))
         _book(db, start, bought_kw, fleet, site_kw)
-        queue_orders(desk, db, _file(day), start, bought_kw.tolist(), now, day_ahead_gate(day))
+        queue_orders(desk, db, name, start, bought_kw.tolist(), now, day_ahead_gate(day))
     else:
         orders = flexible_orders(gate, config.steering)
         write_day_orders(db, day, orders, gate.model)
         content = orders_csv(orders, start, config.zone).encode()
         exchange = counterparty("exchange", config.trading.live)
-        queue_file(db, exchange, _file(day), content, now, day_ahead_gate(day))
+        queue_file(db, exchange, name, content, now, day_ahead_gate(day))
 
 
 def clear_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime) -> None:
@@ -69,9 +69,10 @@ def clear_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetim
     spot = desk.known_prices(now).day(Series.SPOT, day)
     if np.isnan(spot).any():
         raise InputError(f"the spot prices for {day} have not all arrived")
-    status = db.scalar(sa.select(documents.c.status).where(documents.c.name == _file(day)))
+    status = db.scalar(sa.select(documents.c.status).filter_by(name=day_ahead_file(day)))
     # Orders that never reached the exchange bought nothing.
-    bought_kw, fleet = placed[0].cleared_kw(spot) * (status != "expired"), desk.fleet.read(db, now)
+    bought_kw = placed[0].cleared_kw(spot) * (status not in ("queued", "expired"))
+    fleet = desk.fleet.read(db, now)
     _book(db, start, bought_kw, fleet, expected_kw(db, fleet, start, len(spot)))
 
 
@@ -98,7 +99,3 @@ def _book(
     shares = site_kw / np.maximum(site_kw.sum(axis=0), 1e-9)
     write_positions(db, start, day_ahead_kw=bought_kw)
     write_site_quarters(db, start, fleet.sites, day_ahead_kw=shares * bought_kw)
-
-
-def _file(day: date) -> str:
-    return f"day-ahead-{day}.csv"

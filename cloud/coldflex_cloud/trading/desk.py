@@ -11,9 +11,10 @@ from coldflex_cloud.fleet.state import FleetReader
 from coldflex_cloud.markets.cim.offers import Bidder
 from coldflex_cloud.prices.feed import PriceFeed
 from coldflex_cloud.prices.history import PriceHistory
+from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.schema import jobs
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import quarters_from
+from coldflex_shared.timegrid import local_day, quarters_from
 
 DAY_AHEAD_JOB = "day-ahead purchase"
 
@@ -31,6 +32,11 @@ class Desk:
 
     def tariff_eur_per_mwh(self, start: datetime, quarters: int) -> Floats:
         return self.config.tariff.eur_per_mwh(quarters_from(start, quarters))
+
+    def is_in_mode(self, db: sa.Connection, moment: datetime) -> bool:
+        """False on a paper day once trading is live, and the other way round."""
+        live = self.config.trading.live
+        return is_live(db, local_day(moment), live) == live
 
 
 def open_desk(config: CloudConfig, prices: PriceFeed, now: datetime) -> Desk:

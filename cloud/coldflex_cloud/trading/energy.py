@@ -51,6 +51,8 @@ def bid_energy(desk: Desk, db: sa.Connection, quarter: datetime, now: datetime) 
         _sparing_writes(db, quarter, config.bidding),
     )
     offers = [bid if willing_kw[DIRECTIONS.index(bid.direction)] else _dear(bid) for bid in offers]
+    if not desk.is_in_mode(db, quarter):
+        offers = []
     frozen = {"baseline_kw": baseline_kw, "up_kw": room_kw["up"], "down_kw": room_kw["down"]}
     write_site_quarters(db, quarter, fleet.sites, **frozen)
     offered = {

@@ -34,6 +34,7 @@ class TsoInbox:
         can_deliver: Callable[[sa.Connection, Order, datetime], bool],
     ) -> None:
         self._config, self._mailbox, self._can_deliver = desk.config, mailbox, can_deliver
+        self._is_in_mode = desk.is_in_mode
         self._tso = counterparty("tso", desk.config.trading.live)
 
     def read(self, engine: sa.Engine, now: datetime) -> None:
@@ -62,6 +63,8 @@ class TsoInbox:
             case Acknowledgement():
                 _note_acknowledgement(db, document, now)
             case Allocation(market="capacity"):
+                if not self._is_in_mode(db, document.start):
+                    raise InputError("the result is from before the change between paper and live")
                 _note_awards(db, document)
             case Activation(type="scheduled" | "direct"):
                 self._answer(db, document, now)
@@ -78,6 +81,8 @@ class TsoInbox:
             wanted, why = [], "only scheduled activation was offered"
         else:
             wanted = orders_of(activation)
+        if wanted:  # a revision replaces the order, and must not be judged on top of it
+            db.execute(sa.delete(orders).filter_by(document=activation.order_mrid))
         if not late and not all(self._can_deliver(db, order, now) for order in wanted):
             why = "the stores lack the headroom"
         rows = [

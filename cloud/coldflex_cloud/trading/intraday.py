@@ -34,10 +34,9 @@ class IntradayTrader:
         self._curtailment = CurtailmentReader(desk)
 
     def trade(self, db: sa.Connection, quarter: datetime, now: datetime) -> None:
-        if not is_traded(db, quarter):
+        if not (is_traded(db, quarter) and self._desk.is_in_mode(db, quarter)):
             return
         desk, config = self._desk, self._desk.config
-        stored.unbook_unsent(db)
         rebound_kw = self._rebound_kw(db, quarter)
         must_close = self._is_recovering(rebound_kw) and not config.market.recover_through_imbalance
         known, sells = desk.known_prices(now), config.intraday.sell_curtailment

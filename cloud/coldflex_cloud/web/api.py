@@ -7,6 +7,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from coldflex_cloud.storage.alerts import acknowledge
+from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.pauses import set_pause
 from coldflex_cloud.web.access import ApiOperator, Staff, Viewer, visible_store
 from coldflex_cloud.web.console import TheConsole
@@ -106,7 +107,7 @@ def trading_day(console: TheConsole, _: Staff, day: Day) -> TradingDay:
         quarters = console.fleet_quarters(db, now, *span_of(day, now))
         return TradingDay(
             day,
-            not config.trading.live,
+            not is_live(db, day, config.trading.live),
             console.price_label,
             market.read_gates(db, day, now),
             market.read_bids(db, day),

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from coldflex_cloud.dispatch.split import call_order, split_order
-from coldflex_cloud.markets.cim.documents import load_document
+from coldflex_cloud.markets.cim.documents import load_document, write_document
 from coldflex_cloud.storage import schema
 from coldflex_shared.messages import CommandAck
 from coldflex_shared.timegrid import MINUTE, QUARTER
@@ -75,6 +77,37 @@ def test_a_restart_mid_activation_keeps_the_same_stores_on_the_same_ramp(new_rig
     rig.run_until(at("10:15"), minutes=1)
     assert called(rig) == before
     assert 1000 - rig.mean_kw(QH) == pytest.approx(125, abs=0.1)
+
+
+def test_a_dispatch_lost_with_the_broker_is_repeated_until_the_gateways_are_back(new_rig):
+    rig = until_the_order(new_rig(stores=10))
+    rig.run_until(at("09:54"), minutes=1)
+    rig.tick()
+    store = rig.stores[called(rig)[0]]
+    lost = store.segments
+    rig.link.connections += 1
+    heard = []
+    for seconds in (1, 1, 30):
+        store.segments = ()
+        rig.clock.advance(seconds)
+        rig.tick()
+        heard.append(store.segments)
+    assert heard == [lost, (), lost]
+
+
+def test_a_revised_order_is_not_judged_on_top_of_the_first(new_rig):
+    rig = until_the_order(new_rig(stores=10, live=True))
+    rig.run_until(at("09:51"), minutes=1)
+    for store in rig.stores.values():
+        store.headroom_kw, store.planned_at = 20.0, None  # enough for 150 kW, not for 300
+    rig.run_until(at("09:54"), minutes=1)
+    (path,) = (rig.tso_box.archive / "sent").glob("*ctivation*")
+    revised = replace(load_document(path), order_revision=2)
+    (rig.config.trading.tso_inbox / "revised.xml").write_bytes(write_document(revised))
+    rig.tick()
+    assert [(order.accepted, order.received_at) for order in rig.rows(schema.orders)] == [
+        (True, at("09:54"))
+    ]
 
 
 def test_stores_are_released_one_after_another(new_rig):

@@ -157,6 +157,30 @@ def test_a_missing_price_is_never_taken_as_zero(rig):
         settle_again(rig)
 
 
+def test_a_balancing_price_that_never_comes_is_estimated_flagged_and_later_corrected(rig):
+    def lose_the_price():
+        rig.run_until(at("10:00"), minutes=1)
+        rig.prices.set(Series.BALANCING_UP, QH, np.nan)
+
+    trade_a_day(rig, lose_the_price)
+    assert not rig.rows(schema.ledger)
+    rig.clock.advance(3 * 24 * 3600)
+    settle_again(rig)
+    assert totals(rig)["activation"] == 1.5  # 15 kWh at spot
+    assert "for 1 quarters: estimated at spot" in statements(rig)["s0"].flags[0]
+    rig.prices.set(Series.BALANCING_UP, QH, 900)
+    settle_again(rig)
+    assert totals(rig)["activation"] == 13.5 and not statements(rig)["s0"].flags
+
+
+def test_a_missing_capacity_price_is_taken_from_the_award(rig):
+    rig.prices.set(Series.CAPACITY_UP, QH, np.nan, quarters=4)
+    award = {"start": QH, "direction": "up", "quantity_kw": 50, "price_eur_per_mw_h": 40}
+    with rig.engine.begin() as db:
+        db.execute(schema.awards.insert(), award)
+    assert totals(trade_a_day(rig))["capacity"] == 2
+
+
 def test_the_database_refuses_to_change_the_ledger(rig):
     trade_a_day(rig)
     for change in (schema.ledger.delete(), schema.ledger.update().values(micro_eur=0)):

@@ -183,3 +183,21 @@ def test_a_repeated_order_is_taken_once_and_a_broken_file_is_set_aside(new_rig):
     assert len(rig.rows(schema.orders)) == 1 and not list(inbox.glob("*.xml"))
     assert len(list((rig.tso_box.archive / "processed").glob("*ctivation*"))) == 1
     assert "broken.xml" in rig.rows(schema.alerts, kind="tso-document")[0].message
+
+
+@pytest.mark.parametrize("failing", ["stage", "release"])
+def test_a_day_ahead_order_that_missed_its_gate_is_not_sent_late_and_buys_nothing(
+    new_rig, monkeypatch, failing
+):
+    def refuse(*_):
+        raise OSError("the share is away")
+
+    rig = new_rig(live=True)
+    rig.live = False
+    with monkeypatch.context() as patch:
+        patch.setattr(Mailbox, failing, refuse)
+        rig.skip_to(at("12:05", EVE))
+    assert rig.rows(schema.positions, quarter=at("10:00"))[0].day_ahead_kw == 400
+    rig.tick()
+    assert rig.rows(schema.positions, quarter=at("10:00"))[0].day_ahead_kw == 0
+    assert not list(rig.config.trading.exchange_outbox.glob("*"))

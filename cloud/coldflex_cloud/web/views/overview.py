@@ -6,6 +6,7 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.schema import jobs
 from coldflex_cloud.web.console import Console
 from coldflex_cloud.web.views.cover import Cover, read_cover
@@ -49,7 +50,7 @@ def read_overview(
         today = estimate_day(recent, console.known_prices(now), rules, local_day(now))
     return Overview(
         time=now,
-        paper_trading=not console.config.trading.live,
+        paper_trading=not is_live(db, local_day(now), console.config.trading.live),
         prices=console.price_label,
         trading=trading_state(db, now),
         food=next((food for food, stores in census.by_food.items() if stores), "unknown"),

@@ -1,0 +1,27 @@
+"""Every day is wholly on paper or wholly live, whatever the setting says later."""
+
+from datetime import date
+
+import sqlalchemy as sa
+
+from coldflex_cloud.storage.schema import metadata
+
+trading_modes = sa.Table(
+    "trading_modes",
+    metadata,
+    sa.Column("first_day", sa.Date, primary_key=True),
+    sa.Column("live", sa.Boolean, nullable=False),
+)
+
+
+def is_live(db: sa.Connection, day: date, default: bool) -> bool:
+    """`default` holds until the service has run."""
+    first_day = trading_modes.c.first_day
+    query = sa.select(trading_modes.c.live).where(first_day <= day).order_by(first_day.desc())
+    live: bool | None = db.scalar(query.limit(1))
+    return default if live is None else live
+
+
+def set_mode(db: sa.Connection, first_day: date, live: bool) -> None:
+    db.execute(sa.delete(trading_modes).where(trading_modes.c.first_day >= first_day))
+    db.execute(sa.insert(trading_modes), {"first_day": first_day, "live": live})
