@@ -3,17 +3,23 @@
 import hashlib
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from coldflex_cloud.backtest.checkpoints import Checkpoints, fingerprint
 from coldflex_cloud.backtest.fleet import gates as fleet_gates
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.fleet.intraday import recorded_book
 from coldflex_cloud.backtest.fleet.strategies import fleet_strategies
-from coldflex_cloud.backtest.freezer.strategies import freezer_strategies
+from coldflex_cloud.backtest.freezer.strategies import (
+    NEED_ONLY_SPOT,
+    freezer_strategies,
+    without_reserve_market,
+)
 from coldflex_cloud.backtest.records import BOUND, DayRecord, Strategy
 from coldflex_cloud.backtest.runner import run_strategies
 from coldflex_cloud.bidding.paper import market as paper_market
@@ -22,7 +28,7 @@ from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.solving.executors import open_executor
 from coldflex_shared.errors import InputError
-from coldflex_shared.timegrid import days_between
+from coldflex_shared.timegrid import DAY, QUARTER, day_start, days_between
 
 REMOTE_TASKS_IN_FLIGHT = 64
 # Covers the paper's lookback and our memory of activations.
@@ -38,6 +44,7 @@ class Backtest:
     last: date
     settings: BiddingSettings
     fleet: FleetConfig | None = None
+    spot_only: bool = False
 
     @cached_property
     def days(self) -> list[date]:
@@ -47,21 +54,28 @@ class Backtest:
     def missing(self) -> dict[date, list[Series]]:
         """The days that are not traded, and the prices they lack."""
         lacks = fleet_gates.missing_prices if self.fleet else paper_market.missing_prices
-        return {day: series for day in self.days if (series := lacks(self.prices, day))}
+        return {day: series for day in self.days if (series := lacks(self._market, day))}
+
+    def fitted_to(self, names: Sequence[str]) -> "Backtest":
+        """Shifting the freezer's load needs only spot, so files that hold no more will do."""
+        if self.fleet or not set(names) <= NEED_ONLY_SPOT or not self._spans(Series.SPOT):
+            return self
+        return replace(self, spot_only=not self._is_covered)
 
     def strategies(self, names: Sequence[str]) -> list[Strategy]:
         """The named strategies, and the yardstick after them."""
         traded = [day for day in self.days if day not in self.missing]
-        if not traded:
+        if not self._is_covered:
             raise InputError(
                 f"--prices: no day from {self.first} to {self.last} has all the prices needed in "
                 f"{self.prices.zone}; {self.first} lacks {', '.join(self.missing[self.first])}"
             )
+        last = max(traded, default=self.last)
         if self.fleet:
             fleet = self.fleet.model_copy(update={"bidding": self.settings})
-            offered = fleet_strategies(fleet, traded[-1])
+            offered = fleet_strategies(fleet, last)
         else:
-            offered = freezer_strategies(self.first, traded[-1], self.settings)
+            offered = freezer_strategies(self.first, last, self.settings)
         by_name = {strategy.name: strategy for strategy in offered}
         if unknown := [name for name in names if name not in by_name]:
             asset = "a fleet" if self.fleet else "the reference freezer"
@@ -84,13 +98,13 @@ class Backtest:
         if self.fleet and self.fleet.intraday and (path := self.fleet.intraday.order_book):
             recorded_book(path, self.prices.zone)  # A bad file is refused before any day is run.
             inputs.append(hashlib.sha256(path.read_bytes()).hexdigest())
-        checkpoints = Checkpoints(resume_folder, fingerprint(self.prices, *inputs))
+        checkpoints = Checkpoints(resume_folder, fingerprint(self._market, *inputs))
         tasks = sum(1 if strategy.carries_state else len(self.days) for strategy in strategies)
         workers = min(workers or os.cpu_count() or 1, tasks)
         with open_executor(scheduler, workers) as executor:
             results = run_strategies(
                 strategies,
-                self.prices,
+                self._market,
                 self.days,
                 days_back=max(self.settings.scenarios + LONGEST_GAP_DAYS, FEWEST_DAYS_BACK),
                 executor=executor,
@@ -100,3 +114,21 @@ class Backtest:
             )
         checkpoints.drop_other_inputs()
         return results
+
+    @cached_property
+    def _market(self) -> PriceHistory:
+        return without_reserve_market(self.prices) if self.spot_only else self.prices
+
+    @property
+    def _is_covered(self) -> bool:
+        """A period that falls in a gap is run at the baseline; one beyond the files is not."""
+        lacking = set().union(*self.missing.values())
+        return len(self.missing) < len(self.days) or all(map(self._spans, lacking))
+
+    def _spans(self, series: Series) -> bool:
+        """Whether the series begins before the period's end, and ends after its start."""
+        held = np.flatnonzero(~np.isnan(self.prices.values.get(series, np.empty(0))))
+        if not len(held):
+            return False
+        earliest, latest = (self.prices.start + int(held[end]) * QUARTER for end in (0, -1))
+        return earliest < day_start(self.last + DAY) and latest >= day_start(self.first)

@@ -42,7 +42,8 @@ FREEZER_NOTE = (
 FLEET_NOTE = (
     "Simulated: every store's cases under today's market rules, with energy, grid tariff and fees. "
     "The baseline is the warmest fixed setpoint. Temperatures are the mean of the coldest kind of "
-    "case; limits are checked case by case. The model has no defrosts or surprises."
+    "case; limits are checked case by case. The model has no defrosts or surprises, and all its "
+    "headroom can be steered, so real stores would earn less."
 )
 BOUND_NOTE = f"{BOUND} knows every price beforehand. It is a yardstick that nobody can reach."
 
@@ -126,7 +127,10 @@ def warnings(summary: Summary) -> list[str]:
         for name, figures in summary["strategies"].items()
         if figures["safe_bid_days"]
     ]
-    if summary["stores"] and not summary["strategies"][BOUND]["mean_reserve_kw"]:
+    if summary["spot_only"]:
+        notes.append(f"The files lack reserve prices, so {BOUND} too only shifts load.")
+    traded = len(summary["missing_days"]) < summary["days"]
+    if summary["stores"] and traded and not summary["strategies"][BOUND]["mean_reserve_kw"]:
         notes.append("No reserve could be sold. Is the fleet's flexibility below rules.lot_kw?")
     if missing := summary["missing_days"]:
         notes.append(

@@ -44,6 +44,7 @@ def summarise(backtest: Backtest, results: Results) -> dict[str, Any]:
         "from": str(backtest.first),
         "to": str(backtest.last),
         "days": len(backtest.days),
+        "spot_only": backtest.spot_only,
         "missing_days": {str(day): series for day, series in backtest.missing.items()},
         "strategy": first,
         **figures[first],

@@ -1,6 +1,7 @@
 """coldflex-cloud backtest."""
 
 import json
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,7 +56,7 @@ def backtest(
     from coldflex_cloud.backtest.replay import Backtest
     from coldflex_cloud.backtest.report import render_report
     from coldflex_cloud.backtest.summary import summarise, write_tables
-    from coldflex_cloud.prices.files import load_prices
+    from coldflex_cloud.prices.files import prices_and_warnings
 
     first_day, last_day = parse_period(first, last)
     detail_day = parse_day(day, "--day") if day is not None else None
@@ -64,10 +65,13 @@ def backtest(
     config = _fleet_config(asset, fleet)
     settings = config.bidding if config else BiddingSettings()
     settings = _overridden(settings, cvar_weight=cvar_weight, deadline_s=deadline_s)
-    replay = Backtest(load_prices(prices, zone), first_day, last_day, settings, config)
+    history, price_warnings = prices_and_warnings(prices, zone)
     names = [name.strip() for given in strategy or ["stacked"] for name in given.split(",")]
+    replay = Backtest(history, first_day, last_day, settings, config).fitted_to(names)
     strategies = replay.strategies(names)
     out.mkdir(parents=True, exist_ok=True)
+    for warning in price_warnings:  # Only now, so that a refusal is the one message.
+        print(f"warning: {warning}", file=sys.stderr)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), disable=as_json) as bar:
         bars = {each.name: bar.add_task(each.name, total=len(replay.days)) for each in strategies}

@@ -30,21 +30,29 @@ class LoadedPrices:
     series: dict[Series, Merged]
     warnings: list[str]
 
+    def history(self, zone: str) -> PriceHistory:
+        first_s = min(merged.start_s for merged in self.series.values())
+        values = {
+            name: np.append(np.full((merged.start_s - first_s) // QUARTER_S, np.nan), merged.values)
+            for name, merged in self.series.items()
+        }
+        return PriceHistory(zone, datetime.fromtimestamp(first_s, UTC), values)
+
 
 def load_prices(paths: Sequence[Path], zone: str) -> PriceHistory:
     """Every series of `zone` found in `paths`. Warnings go to the log."""
+    history, warnings = prices_and_warnings(paths, zone)
+    for warning in warnings:
+        log.warning("%s", warning)
+    return history
+
+
+def prices_and_warnings(paths: Sequence[Path], zone: str) -> tuple[PriceHistory, list[str]]:
     zone = parse_zone(zone)
     loaded = read_prices(paths, zone)
-    for warning in loaded.warnings:
-        log.warning("%s", warning)
     if not loaded.series:
         raise InputError(f"{', '.join(map(str, paths))}: no prices for {zone}")
-    first_s = min(merged.start_s for merged in loaded.series.values())
-    values = {
-        series: np.append(np.full((merged.start_s - first_s) // QUARTER_S, np.nan), merged.values)
-        for series, merged in loaded.series.items()
-    }
-    return PriceHistory(zone, datetime.fromtimestamp(first_s, UTC), values)
+    return loaded.history(zone), loaded.warnings
 
 
 def read_prices(paths: Sequence[Path], zone: str) -> LoadedPrices:

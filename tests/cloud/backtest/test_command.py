@@ -53,6 +53,38 @@ def spot_only(tmp_path):
     return path
 
 
+def test_load_shifting_needs_no_prices_but_spot(tmp_path):
+    prices = tmp_path / "spot.csv"
+    hours = (f"2025-06-02 {hour:02}:00,{20 if hour < 12 else 200}" for hour in range(24))
+    prices.write_text("\n".join(["time_dk,price_eur_per_mwh", *hours]))
+    options = ("--strategy", "load-shift,shift-only", "--json")
+    summary = json.loads(
+        invoke(prices, "2025-06-02", "2025-06-02", tmp_path, *FREEZER, *options).stdout
+    )
+    assert (summary["spot_only"], summary["missing_days"]) == (True, {})
+    for figures in summary["strategies"].values():
+        assert figures["reserve_payment_eur"] == figures["activation_payment_eur"] == 0
+    assert summary["strategies"]["shift-only"]["saving_eur"] > 0
+
+
+def test_a_period_that_falls_in_a_gap_runs_at_the_baseline(reference_data, tmp_path):
+    prices = reference_data / "dk2-2021-2022"
+    result = invoke(prices, "2022-10-30", "2022-10-30", tmp_path, *FREEZER, "--json")
+    summary = json.loads(result.stdout)
+    assert list(summary["missing_days"]) == ["2022-10-30"]
+    assert summary["total_cost_eur"] == pytest.approx(summary["baseline_cost_eur"])
+    assert len((tmp_path / "schedule.csv").read_text().splitlines()) == 1 + 100
+    assert result.stderr.startswith("warning: ")
+
+
+def test_a_period_beyond_the_files_is_refused_with_no_other_message(
+    reference_data, tmp_path, caplog
+):
+    with pytest.raises(InputError, match="lacks capacity_up"):
+        invoke(reference_data / "dk2-2021-2022", "2023-06-01", "2023-06-02", tmp_path, *FREEZER)
+    assert not caplog.records
+
+
 def test_the_example_fleet_is_reported_per_store(reference_data, tmp_path):
     prices = reference_data / "dk2-2025-2026"
     result = invoke(prices, "2026-03-29", "2026-03-29", tmp_path, "--fleet", EXAMPLE)

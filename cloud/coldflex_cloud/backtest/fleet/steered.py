@@ -1,4 +1,4 @@
-"""A fleet that answers a broadcast price, steered as the live service steers it."""
+"""A fleet that answers a broadcast price, with the live service's fit, orders and design."""
 
 from dataclasses import dataclass, replace
 from datetime import date

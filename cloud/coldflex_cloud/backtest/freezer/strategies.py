@@ -37,6 +37,7 @@ from coldflex_shared.arrays import Floats
 log = logging.getLogger(__name__)
 
 TRAINING_DEADLINES = 10
+NEED_ONLY_SPOT = {"load-shift", "shift-only"}
 FRESH = {name: np.full(2, START_C) for name in ("actual_c", "baseline_c")} | {
     "expected_k": np.zeros(2)
 }
@@ -62,6 +63,13 @@ def freezer_strategies(first: date, last: date, settings: BiddingSettings) -> li
         ours("stacked", partial(stacked, sells_reserve=True)),
         ours(BOUND, partial(trade_with_foresight, last=last)),
     ]
+
+
+def without_reserve_market(prices: PriceHistory) -> PriceHistory:
+    """The paper's market with nothing to earn but by spot: no capacity bought, no regulation."""
+    spot = prices.values[Series.SPOT]
+    unregulated = dict.fromkeys((Series.SPOT, Series.BALANCING_UP, Series.BALANCING_DOWN), spot)
+    return replace(prices, values=unregulated | {Series.CAPACITY_UP: 0 * spot})
 
 
 def _train(first: date, settings: BiddingSettings, prices: PriceHistory) -> Arrays:
