@@ -65,7 +65,7 @@ def test_load_shifting_ignores_balancing_prices_and_saves(history):
     assert result.costs == other.costs
     spent_eur = result.schedule.power_kw @ history.day(Series.SPOT, DAY) / 4000
     assert result.costs.total_cost_eur == pytest.approx(spent_eur)
-    assert spent_eur < strategies.at_baseline(history, DAY).costs.total_cost_eur
+    assert spent_eur < result.schedule.baseline_kw @ history.day(Series.SPOT, DAY) / 4000
 
 
 def test_foresight_beats_lookback_and_results_pickle(history):
@@ -92,11 +92,10 @@ def test_training_names_the_absent_year(history):
         strategies.train_on_previous_year(history, date(2021, 12, 1))
 
 
-def test_a_day_with_missing_prices_is_refused_but_can_run_at_baseline(history):
+def test_a_day_with_missing_prices_is_refused(history):
     gap = changed_from(history, day_start(DAY) + HOUR, [Series.CAPACITY_UP], lambda _: np.nan)
     with pytest.raises(InputError, match="lacks capacity_up prices on 2022-01-01"):
         strategies.mfrr_trained(gap, DAY, EAGER)
-    assert strategies.at_baseline(gap, DAY).costs.total_cost_eur > 0
 
 
 def test_lookback_uses_the_spot_prices_of_the_last_five_days(history):

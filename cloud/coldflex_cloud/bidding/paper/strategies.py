@@ -5,11 +5,11 @@ paper, each starts with air and food at -18 °C and ends with the food no warmer
 """
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time
+from datetime import date
 
 import numpy as np
 
-from coldflex_cloud.bidding.paper.freezer import by_hour, reference_freezer, wall_hours
+from coldflex_cloud.bidding.paper.freezer import reference_freezer, wall_hours
 from coldflex_cloud.bidding.paper.market import MarketDay, market_day, missing_prices
 from coldflex_cloud.bidding.paper.operation import operate_unaware
 from coldflex_cloud.bidding.paper.policy import Policy
@@ -27,11 +27,10 @@ from coldflex_cloud.bidding.paper.settlement import (
     settle,
     unreserved,
 )
-from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.markets.rules import capacity_gate
+from coldflex_cloud.prices.history import PriceHistory
 from coldflex_shared.errors import InputError
-from coldflex_shared.timegrid import DAY, at_local
 
-RESERVE_GATE = time(7, 30)
 TRAINING_SCENARIOS = 50  # As in the paper's Table II.
 FEWEST_TRAINING_DAYS = 30
 
@@ -40,15 +39,6 @@ FEWEST_TRAINING_DAYS = 30
 class DayResult:
     schedule: Schedule
     costs: Costs
-
-
-def at_baseline(history: PriceHistory, day: date) -> DayResult:
-    """The safe bid: none. It needs only spot prices."""
-    spot = by_hour(history.day(Series.SPOT, day))
-    if np.isnan(spot).any():
-        raise InputError(f"--prices: {history.zone} has no complete spot prices for {day}")
-    market = MarketDay(spot, np.zeros_like(spot), spot)
-    return _result(day, market, unreserved(reference_freezer(day).baseline_kw))
 
 
 def load_shift(history: PriceHistory, day: date) -> DayResult:
@@ -78,7 +68,7 @@ def mfrr_foresight(history: PriceHistory, day: date) -> DayResult:
 def lookback_policy(history: PriceHistory, day: date) -> Policy:
     """No reserve if nothing is known of the days before."""
     freezer = reference_freezer(day)
-    scenarios = lookback_scenarios(history.known_at(_reserve_gate(day)), day)
+    scenarios = lookback_scenarios(history.known_at(capacity_gate(day)), day)
     if not scenarios:
         return Policy(np.zeros(freezer.hours), 0.0, 0.0)
     return solve_reserve(freezer, scenarios).policy
@@ -89,7 +79,7 @@ def train_on_previous_year(
 ) -> Policy:
     """A 24-hour policy from the calendar year before `first_day`, as known at that day's gate."""
     year = first_day.year - 1
-    known = history.known_at(_reserve_gate(first_day))
+    known = history.known_at(capacity_gate(first_day))
     pool = complete_days(known, date(year, 1, 1), date(year, 12, 31))
     if len(pool) < FEWEST_TRAINING_DAYS:
         raise InputError(
@@ -112,10 +102,6 @@ def follow_policy(history: PriceHistory, day: date, policy: Policy) -> DayResult
     freezer, market = reference_freezer(day), _market(history, day)
     power_kw = operate_unaware(freezer, policy.activated_kw(market))
     return _result(day, market, policy.position(freezer, market, power_kw))
-
-
-def _reserve_gate(day: date) -> datetime:
-    return at_local(day - DAY, RESERVE_GATE)
 
 
 def _market(history: PriceHistory, day: date) -> MarketDay:
