@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.guard import Guard, Write
 from coldflex_edge.devices.profile import POSSIBLE
+from coldflex_edge.limit_settings import BELIEVABLE_C
 from coldflex_edge.ownership import Ownership
 from coldflex_edge.readings import Bus, Readings, WriteError
 from coldflex_edge.state.folder import StateFolder
@@ -31,6 +32,7 @@ class Actuator:
         self._may_steer = config.mode == "control"
         self._yield_s = config.yield_hours * 3600 if self._may_steer else 0.0
         self._addresses = {case.name: config.address_of(case) for case in config.cases}
+        self._kinds = {case.name: case.kind for case in config.cases}
         self._cases: dict[str, Ownership] = {}
         self._unconfigured: dict[str, Ownership] = {}
         self._saved_own_c: dict[str, float] = {}
@@ -61,6 +63,7 @@ class Actuator:
             for name, case in self._cases.items()
             if self._saved_own_c.get(name) == case.own_c
             and not case.yielding
+            and self._fits_its_kind(name)
             and name not in self._left_by_crash
         }
 
@@ -78,21 +81,28 @@ class Actuator:
     async def write(self, writes: list[Write]) -> None:
         if not writes:
             return
+        before = dict(self._cases)
         for write in writes:
-            self._cases[write.case] = self._cases[write.case].attempting(write.setpoint_c)
+            self._cases[write.case] = before[write.case].attempting(write.setpoint_c)
         # If this fails the originals are still on disk, and the folder marks itself stale.
         self.save()
         for write in writes:
-            await self._write(write)
+            # The poll is many seconds old, and a technician may have been there since.
+            found_c = await self._bus.read_setpoint(write.case)
+            if found_c is None or before[write.case].expects(found_c):
+                await self._write(write)
+            else:
+                self._cases[write.case] = replace(before[write.case], surprise_c=found_c)
+                self._restore_in_s.pop(write.case, None)
         self.save()
 
     async def restore_all(self) -> list[str]:
         """Put back the store's own setpoints. Returns the cases where that failed."""
-        if self._displaced():
-            readings = await self._bus.read()
-            self.notice(readings, 0.0)
-            await self.write(self._restoring(self._cases, readings))
-        return self._displaced()
+        if self._displaced() or self._in_doubt():
+            await self._restore_once()
+        if self._in_doubt():  # a second reading tells a technician from a garbled value
+            await self._restore_once()
+        return self._displaced() + self._in_doubt()
 
     def alarms(self, name: str) -> tuple[str, ...]:
         case = self._cases.get(name)
@@ -100,6 +110,7 @@ class Actuator:
             return ()
         raised = {
             "changed_by_hand": case.yielding,
+            "wrong_kind": not self._fits_its_kind(name),
             "write_failed": name in self._refusing,
             "setpoint_not_saved": self._saved_own_c.get(name) != case.own_c,
         }
@@ -144,6 +155,19 @@ class Actuator:
 
     def _displaced(self) -> list[str]:
         return [name for name, case in self._cases.items() if case.displaced]
+
+    def _in_doubt(self) -> list[str]:
+        return [name for name, case in self._cases.items() if case.surprise_c is not None]
+
+    def _fits_its_kind(self, name: str) -> bool:
+        """A freezer that the config takes for a chiller would be thawed, and the reverse frozen."""
+        lowest_c, highest_c = BELIEVABLE_C[self._kinds[name]]
+        return lowest_c <= self._cases[name].own_c <= highest_c
+
+    async def _restore_once(self) -> None:
+        readings = await self._bus.read()
+        self.notice(readings, 0.0)
+        await self.write(self._restoring(self._cases, readings))
 
     def _restoring(self, names: Iterable[str], readings: Readings) -> list[Write]:
         own_c = {name: self._cases[name].own_c for name in names if self._cases[name].displaced}

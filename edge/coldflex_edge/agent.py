@@ -73,7 +73,8 @@ class Gateway:
         decision = await self._decide(now, elapsed_s, readings, own_c, permission)
         writes = self._restrict(elapsed_s, decision, readings, own_c, permission)
         await self.actuator.write(writes)
-        self.last_sample = self._telemetry(now, readings, decision)
+        before, self.last_sample = self.last_sample, self._telemetry(now, readings, decision)
+        _log_alarms(before, self.last_sample)
         self.uplink.sender.report(self.last_sample, decision.plan)
         self.learner.step(self.controller)
         self._keep_records(decision)
@@ -171,3 +172,12 @@ class Gateway:
         self._saved_at_s = self.clock.monotonic()
         self.actuator.save()
         self.state.save(controller=self.controller.save(), clock=self.uplink.trust.save())
+
+
+def _log_alarms(before: Telemetry | None, sample: Telemetry) -> None:
+    """An installer in the store has the log, but not the console."""
+    known = {case.name: case.alarms for case in before.cases} if before else {}
+    for case in sample.cases:
+        if case.alarms != known.get(case.name, ()):
+            level = logging.WARNING if case.alarms else logging.INFO
+            log.log(level, "alarms changed", extra={"case": case.name, "alarms": case.alarms})

@@ -41,10 +41,13 @@ class Ownership:
     def holding(self, setpoint_c: float) -> "Ownership":
         return Ownership(self.own_c, (setpoint_c, setpoint_c), yield_s=self.yield_s)
 
+    def expects(self, setpoint_c: float) -> bool:
+        lowest_c, highest_c = self.expected_c
+        return lowest_c - _SAME_K <= setpoint_c <= highest_c + _SAME_K
+
     def seeing(self, setpoint_c: float, yield_s: float) -> "Ownership":
         """After reading `setpoint_c`. A surprise seen twice is the store's new own setpoint."""
-        lowest_c, highest_c = self.expected_c
-        if lowest_c - _SAME_K <= setpoint_c <= highest_c + _SAME_K:
+        if self.expects(setpoint_c):
             return self.holding(setpoint_c)
         if setpoint_c == self.surprise_c:
             return Ownership.first_seen(setpoint_c, yield_s)

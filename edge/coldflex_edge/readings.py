@@ -36,5 +36,8 @@ class Bus(Protocol):
     async def read(self) -> Readings:
         """Poll every device. A device that fails gives Nones, never an exception."""
 
+    async def read_setpoint(self, case: str) -> float | None:
+        """One case's setpoint as it is now."""
+
     async def write_setpoint(self, case: str, setpoint_c: float) -> None:
         """Write and read back, or raise WriteError."""

@@ -14,6 +14,9 @@ class DirectBus:
     async def read(self) -> Readings:
         return self.read_now()
 
+    async def read_setpoint(self, case: str) -> float | None:
+        return self.read_now().cases[case].setpoint_c
+
     async def write_setpoint(self, case: str, setpoint_c: float) -> None:
         self.write_now(case, setpoint_c)
 

@@ -136,6 +136,12 @@ async def test_controller_settings_that_cannot_keep_the_limits_are_named(site):
     assert "no setpoint keeps the limits with a differential of 4 K" in too_wide
 
 
+async def test_a_case_kept_colder_than_its_limits_allow_is_named(site):
+    site.store.set_by_hand(5, "setpoint", -1.0)  # fresh fish, left with the limits for milk
+    (problem,) = await site.problems()
+    assert "would keep it warmer than the store does" in problem
+
+
 async def test_a_silent_unit_and_a_dead_line_are_named(site):
     site.store.silent.add(3)
     site.settings["lines"]["main"]["timeout_s"] = 0.3

@@ -2,19 +2,22 @@
 
 import logging
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from coldflex_edge.config import GatewayConfig
 from coldflex_edge.ownership import Ownership
-from coldflex_edge.readings import WriteError
+from coldflex_edge.readings import CaseReading, WriteError
 from coldflex_edge.state.folder import set_paused
 from coldflex_shared.errors import InputError
 from coldflex_shared.messages import CommandAck, Plan
 from coldflex_shared.timegrid import HOUR, MINUTE
 from coldflex_sim.direct_bus import DirectBus
-from tests.edge.bench import CHILLER, FREEZER, dispatch
+from tests.edge.bench import CHILLER, FREEZER, dispatch, prices
 from tests.edge.doubles import LoopLink, full_disk
 
 
@@ -94,6 +97,48 @@ async def test_a_technicians_setpoint_is_left_alone_and_becomes_the_stores_own(b
     assert bench.setpoints_c() == [-27.3, bench.own_c[CHILLER]]
 
 
+async def test_a_change_by_hand_between_the_poll_and_the_write_is_kept(steered):
+    class Overtaken(DirectBus):
+        async def read(self):
+            readings = await super().read()
+            steered.store.set_by_hand(FREEZER, "setpoint", -27.3)
+            return readings
+
+    steered.start(Overtaken)  # its first cycle wants to restore the freezer
+    await steered.run(15 * MINUTE)
+    assert "changed_by_hand" in steered.latest().cases[FREEZER].alarms
+    assert await steered.gateway.stop() == []
+    assert steered.setpoints_c()[FREEZER] == -27.3
+
+
+async def test_one_garbled_reading_at_the_stop_does_not_leave_the_gateways_setpoint(steered):
+    bus, garbled_c = steered.gateway.bus, [-3.3]
+
+    async def read():
+        readings = bus.read_now()
+        if garbled_c:
+            readings.cases[steered.store.names[FREEZER]] = CaseReading(setpoint_c=garbled_c.pop())
+        return readings
+
+    bus.read = read
+    assert await steered.gateway.stop() == []
+    assert steered.setpoints_c() == steered.own_c
+
+
+async def test_cases_configured_as_the_wrong_kind_are_never_written_to(bench, caplog):
+    cases = bench.config().model_dump()["cases"]
+    cases[FREEZER]["kind"], cases[CHILLER]["kind"] = "chilled", "frozen"
+    bench.store.write = lambda *write: bench.writes.append(write)  # controllers with no limits
+    config = GatewayConfig.model_validate(bench.config().model_dump() | {"cases": cases})
+    bench.boot(config, DirectBus(bench.store), link := LoopLink())
+    link.deliver(prices(bench.plant.now))
+    await bench.run(2 * HOUR)
+    assert bench.writes == []
+    assert all("wrong_kind" in case.alarms for case in bench.gateway.last_sample.cases)
+    logged = {r.case for r in caplog.records if "wrong_kind" in getattr(r, "alarms", ())}
+    assert logged == set(bench.store.names)
+
+
 @given(st.lists(st.integers(-300, -150), max_size=8))
 def test_single_garbled_readings_never_replace_the_own_setpoint(garbled_tenths):
     case = Ownership.first_seen(-20.0).attempting(-23.0).holding(-23.0)
@@ -159,6 +204,24 @@ async def test_an_unreadable_state_file_stops_the_start_and_loses_nothing(steere
     steered.start()
     await steered.cycle()
     assert steered.setpoints_c() == steered.own_c
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("PRAGMA user_version = 2", "newer Coldflex"),
+        ("UPDATE documents SET json = CAST(x'ff' AS TEXT)", "cannot be read"),
+    ],
+)
+async def test_a_newer_or_garbled_state_file_is_refused_untouched(steered, change, cause):
+    steered.gateway.close()
+    file = steered.folder / "state" / "state.db"
+    with closing(sqlite3.connect(file)) as database:
+        database.executescript(change)
+    content = file.read_bytes()
+    with pytest.raises(InputError, match=cause):
+        steered.start()
+    assert file.read_bytes() == content
 
 
 async def test_a_damaged_state_file_is_kept_and_the_budget_counts_as_spent(steered):

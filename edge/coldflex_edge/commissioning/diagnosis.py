@@ -61,6 +61,12 @@ def _misfits(survey: Survey, case: CaseSpec) -> Iterator[str]:
             f"its own setpoint gives air around {mean_air_c:.1f} °C, too warm for "
             f"food_max_c {case.limits.food_max_c:g}, and the gateway falls back on it"
         )
+    if mean_air_c < case.limits.air_min_c:
+        yield (
+            f"its own setpoint gives air around {mean_air_c:.1f} °C, below air_min_c "
+            f"{case.limits.air_min_c:g}: the gateway would keep it warmer than the store does; "
+            "give the case the limits that its goods need"
+        )
 
 
 def _diagnose_readings(survey: Survey, kind: CaseKind) -> list[str]:

@@ -39,6 +39,9 @@ class ModbusBus:
         }
         return Readings(cases, metered.get("power_kw"), metered.get("energy_kwh"))
 
+    async def read_setpoint(self, case: str) -> float | None:
+        return await self.cases[case].read_setpoint()
+
     async def write_setpoint(self, case: str, setpoint_c: float) -> None:
         await self.cases[case].write_setpoint(setpoint_c)
 

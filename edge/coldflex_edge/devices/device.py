@@ -55,11 +55,18 @@ class Device:
             raise next(iter(refusals.values()))
         return words
 
+    async def read_setpoint(self) -> float | None:
+        try:
+            words = await self.line.read(self.unit, self._setpoint_block())
+        except LineError:
+            return None
+        return self.profile.decode({3: words}).get("setpoint_c")
+
     async def write_setpoint(self, setpoint_c: float) -> None:
         writable, register = self.profile.write, self.profile.registers["setpoint_c"]
         if writable is None or not writable.min_c <= setpoint_c <= writable.max_c:
             raise WriteError(f"{setpoint_c} °C is outside the profile's writable range")
-        block = Block(3, self.profile.wire_address(register), register.words)
+        block = self._setpoint_block()
         words = codec.encode(register, setpoint_c)
         try:
             await self.line.write(self.unit, writable.function, block.start, words)
@@ -68,6 +75,10 @@ class Device:
             raise WriteError(str(error)) from None
         if found != words:
             raise WriteError(f"wrote the words {words} but read back {found}")
+
+    def _setpoint_block(self) -> Block:
+        register = self.profile.registers["setpoint_c"]
+        return Block(3, self.profile.wire_address(register), register.words)
 
     async def _read(self, blocks: list[Block]) -> tuple[Words, dict[Block, RefusedError]]:
         words: dict[int, dict[int, int]] = {}

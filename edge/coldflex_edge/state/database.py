@@ -81,7 +81,8 @@ class Database:
                 "cannot use a state file", extra={"file": str(self.path), "cause": str(error)}
             )
         self.failing = True
-        if error.sqlite_errorcode & 0xFF in _DAMAGE:
+        # Text that is no longer UTF-8 fails in Python, which gives the error no code.
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
             self._set_aside()
 
     def _set_aside(self) -> None:

@@ -76,6 +76,7 @@ async def test_thirty_cases_over_rtu_take_the_counted_bytes():
                 # A case is 4 reads of 9 registers in all, the meter one of 22; 13 bytes frame each.
                 assert len(traffic) == 30 * (4 * 13 + 2 * 9) + (13 + 2 * 22) == 2157
                 await bus.write_setpoint(store.names[7], -23.4)
+                assert await bus.read_setpoint(store.names[7]) == -23.4
     assert [case.air_c for case in readings.cases.values()] == store.sensors().air_c
     assert store.sensors().setpoint_c[7] == -23.4
 
