@@ -21,7 +21,7 @@ _STORES_SHOWN = 4
 _BASELINE_NOTE = (
     "The honest baseline is the same stores, weather and customers under the warmest fixed "
     "setpoints that keep the same limits, chosen with hindsight and paying spot with no imbalance. "
-    "One day says little: imbalance prices move its result by several percent either way."
+    "One day says little: imbalance prices alone can move its saving by ten points either way."
 )
 _LABELS = {
     "energy": "Members' energy bills, at spot",

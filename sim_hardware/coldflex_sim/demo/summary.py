@@ -5,7 +5,7 @@ from pydantic import BaseModel
 
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.reports.page import KeyFigure
-from coldflex_cloud.settlement.quarters import MWH_PER_KW, delivered_kw, due_kw
+from coldflex_cloud.settlement.quarters import MWH_PER_KW, delivered_kw, due_kw, imbalance_kw
 from coldflex_shared.timegrid import QUARTER_H
 from coldflex_sim.demo.day import DayRecord
 from coldflex_sim.demo.scenario import POOL_NOTE
@@ -40,6 +40,7 @@ class Summary(BaseModel):
     activation_delivered_kwh: float
     pool_eur: float
     pool_parts_eur: dict[str, float]
+    imbalance_gain_eur: float
     payouts_eur: dict[str, float]
     alerts: list[str]
 
@@ -91,12 +92,21 @@ def summarise(record: DayRecord) -> Summary:
         activation_delivered_kwh=round(delivered_kw(volumes).sum() * QUARTER_H, 3),
         pool_eur=pool_eur,
         pool_parts_eur={name: round(eur, 4) for name, eur in pool_parts.items()},
+        imbalance_gain_eur=round(_imbalance_gain_eur(record), 2),
         payouts_eur={
             statement.member: sum(day.payout_cents for day in statement.days) / 100
             for statement in record.statements
         },
         alerts=record.alerts,
     )
+
+
+def _imbalance_gain_eur(record: DayRecord) -> float:
+    """What the imbalance earned beyond spot: a matter of luck, and large on some days."""
+    spot, imbalance = (
+        record.prices.day(series, record.scenario.day) for series in (Series.SPOT, Series.IMBALANCE)
+    )
+    return float((spot - imbalance) @ imbalance_kw(record.volumes) * MWH_PER_KW)
 
 
 def _food_by_kind(record: DayRecord) -> dict[str, FoodSummary]:
@@ -126,6 +136,11 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
             f"honest baseline {summary.baseline_cost_eur:.2f} EUR",
         ),
         KeyFigure("Saving", f"{summary.saving_percent:.1f} %", "after the aggregator's share"),
+        KeyFigure(
+            "Luck in that",
+            f"{summary.imbalance_gain_eur:+.2f} EUR",
+            "imbalance prices against spot",
+        ),
         KeyFigure(
             "Energy used",
             f"{summary.energy_kwh:.0f} kWh",
