@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 # One for each lane, and as many for those of an earlier term that have yet to return.
 _THREADS = 32
 _SWITCH_INTERVAL_S = 1e-4
+_OBJECTS_PER_COLLECTION = 50_000
 _DATABASE_ATTEMPTS = 60
 
 
@@ -80,6 +81,8 @@ def _prepare_process() -> asyncio.Event:
     # settlement is computing, getting it back would take the default 5 ms each time.
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()  # so that collections do not walk all that was imported
+    # At the default of 700, collecting is a quarter of the time that a large dispatch takes.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     loop, stopped = asyncio.get_running_loop(), asyncio.Event()
     loop.set_default_executor(ThreadPoolExecutor(_THREADS))
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -185,4 +185,4 @@ def _recent_kwh(db: sa.Connection, fleet: Fleet, before: datetime) -> Floats:
         column.quarter.between(before - DAY, before), column.dispatched_kw > 0
     )
     total_kw = {row[0]: row[1] for row in db.execute(query.group_by(column.site))}
-    return np.array([total_kw.get(site, 0.0) for site in fleet.sites]) * QUARTER_H
+    return np.array([total_kw.get(site, 0.0) * QUARTER_H for site in fleet.sites])

@@ -87,7 +87,8 @@ def test_a_day_from_its_order_to_its_statement(sold):
         if entry.payee in paid:
             paid[entry.payee] += entry.micro_eur / 1e6
     settled = sold.api("/overview")["last_settled"]
-    assert settled == {"day": str(D), "eur": pytest.approx(sum(paid.values()), abs=0.02)}
+    pool_eur = pytest.approx(sum(paid.values()), abs=0.02)
+    assert settled == {"day": str(D), "eur": pool_eur, "on_paper": True}
     own = sold.api("/overview", "nord")["last_settled"]["eur"]
     assert own == pytest.approx(paid["member:Nord"])
     period = {"from": D, "to": D, "format": "csv"}

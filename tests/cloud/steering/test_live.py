@@ -93,7 +93,9 @@ def test_a_fit_leads_to_orders_that_clear_after_publication_and_a_signal_that_me
     assert np.std(drawn_kw - bought) < 0.4 * np.std(bought)
     with rig.engine.connect() as db:
         shares_kw = read_site_quarters(db, day_start(D), 96)["day_ahead_kw"]
-        assert shares_kw == pytest.approx(np.array([bought, bought]) / 2)
+        assert shares_kw.sum(axis=0) == pytest.approx(bought)
+        # Equal stores, but for the noise on their meters.
+        assert shares_kw[0] == pytest.approx(bought / 2, rel=0.1)
         assert read_signal(db, "broadcast_eur_per_mwh", day_start(D), 96) == pytest.approx(signal)
 
 

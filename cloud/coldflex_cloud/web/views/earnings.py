@@ -36,6 +36,7 @@ class SettledDay:
     day: date
     eur: float
     """The pool or, for a member, its payout."""
+    on_paper: bool
 
 
 def estimate_day(
@@ -103,4 +104,5 @@ def last_settled(db: sa.Connection, member: str | None) -> SettledDay | None:
     if day is None:
         return None
     micro = db.scalar(sa.select(sa.func.sum(entries.c.micro_eur)).where(entries.c.day == day, paid))
-    return SettledDay(day, int(micro or 0) / ledger.MICRO_PER_EUR)
+    live = db.scalar(sa.select(settlements.c.terms["live"]).where(settlements.c.day == day))
+    return SettledDay(day, int(micro or 0) / ledger.MICRO_PER_EUR, on_paper=not live)
