@@ -178,23 +178,32 @@ async def test_oversized_malformed_and_nan_commands_change_nothing(rig, mosquitt
         (PRICES_TOPIC, json.dumps(signal | {"price_eur_per_mwh": [float("nan")] * 96})),
         (PRICES_TOPIC, json.dumps(signal | {"price_eur_per_mwh": [1e300] * 96})),
     ]
+    before = rig.link.received.total()
     for topic, payload in rubbish:
         await publish(mosquitto, topic, payload)
-    await until(lambda: rig.link.rejected == len(rubbish))
+    # The link parses a message only when the gateway takes it.
+    await until(lambda: rig.link.rejected + rig.link.received.total() - before == len(rubbish))
     await rig.run(HOUR)
+    assert rig.link.rejected == len(rubbish)
     assert not {order["id"], signal["id"]} & rig.cloud.acks.keys()
     assert rig.cloud.latest().mode == "control"
     rig.assert_food_safe_and_nothing_lost()
 
 
 @pytest.mark.parametrize(
-    "eur_per_mwh",
-    [[-500.0] * 96, [100_000.0] * 96, [-100_000.0, 100_000.0] * 48],
-    ids=["negative", "extreme", "swinging between extremes"],
+    ("eur_per_mwh", "fewest_writes"),
+    [
+        ([-500.0] * 96, 1),
+        ([100_000.0] * 96, 1),
+        (([-100_000.0] * 8 + [100_000.0] * 8) * 6, 2),
+        ([-100_000.0, 100_000.0] * 48, 0),
+    ],
+    ids=["negative", "extreme", "swinging between extremes", "swinging too fast to follow"],
 )
-async def test_wild_prices(rig, eur_per_mwh):
-    await rig.send(prices(rig.plant.now, eur_per_mwh))
+async def test_wild_prices(rig, eur_per_mwh, fewest_writes):
+    await rig.send(signal := prices(rig.plant.now, eur_per_mwh))
     await rig.run(12 * HOUR)
-    assert 0 < len(rig.writes_to(FREEZER)) <= 24
+    assert (rig.cloud.acks[signal.id].accepted, rig.cloud.latest().mode) == (True, "control")
+    assert fewest_writes <= len(rig.writes_to(FREEZER)) <= 24
     assert rig.store.truth().air_minutes_under_limit.tolist() == [0, 0]
     rig.assert_food_safe_and_nothing_lost()
