@@ -39,7 +39,8 @@ class Scenarios:
 
 def recent_scenarios(known: PriceHistory, day: date, settings: BiddingSettings) -> Scenarios | None:
     """The last days with whole spot prices, on `day`'s wall clock; None if there is none."""
-    weights, spot, capacity = [], [], []
+    spot: list[Floats] = []
+    weights, capacity = [], []
     for age in range(1, settings.scenarios + LONGEST_GAP_DAYS + 1):
         past = day - age * DAY
         same_time = _same_wall_clock(past, day)

@@ -35,7 +35,7 @@ def mean_power_kw(samples: Floats, edges_s: Floats) -> Floats:
 
     def within_edges(per_step: Floats) -> Floats:
         running = np.concatenate([[0.0], np.cumsum(np.where(known, per_step, 0.0))])
-        return np.diff(np.interp(edges_s, time_s, running))
+        return np.asarray(np.diff(np.interp(edges_s, time_s, running)))
 
     length_s = np.diff(edges_s)
     covered = within_edges(step_s) >= length_s - 1e-3

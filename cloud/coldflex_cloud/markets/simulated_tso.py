@@ -39,7 +39,7 @@ class SimulatedTso:
         self, mailbox: Mailbox, prices: Callable[[], PriceHistory], rules: MarketRules
     ) -> None:
         self._mailbox, self._prices, self._rules = mailbox, prices, rules
-        self._book = Mailbox(*(mailbox.archive / name for name in ("open", "open", "")))
+        self._book = Mailbox(mailbox.archive / "open", mailbox.archive / "open", mailbox.archive)
         self._book.inbox.mkdir(parents=True, exist_ok=True)
         self._open = {
             path.name: document

@@ -51,7 +51,7 @@ def read_member_volumes(
         np.add.at(sums, row_of, values)
         return sums
 
-    volumes = replace(by_site, **{name: by_member(getattr(by_site, name)) for name in _ARRAYS})
+    volumes = Volumes(by_site.start, *(by_member(getattr(by_site, name)) for name in _ARRAYS))
     counts = by_member(unmetered).sum(axis=1).astype(np.int64)
     return MemberVolumes(tuple(members), volumes, counts)
 

@@ -65,4 +65,5 @@ def _fleet_kw(
     measured_kw = {site: kw for site, kw in db.execute(sa.select(usual)) if kw is not None}
     reported_kw = fleet.outlook_kw("holding", floor_to(now), 96).mean(axis=1)
     present = zip(fleet.sites, reported_kw.tolist(), strict=True)
-    return relative * float(sum(measured_kw.get(site, kw) for site, kw in present if kw > 0))
+    fleet_kw = sum(measured_kw.get(site, kw) for site, kw in present if kw > 0)
+    return np.asarray(relative * fleet_kw)

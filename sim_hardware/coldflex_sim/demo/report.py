@@ -16,7 +16,7 @@ from coldflex_shared.timegrid import LOCAL, QUARTER, QUARTER_H, quarters_of
 from coldflex_sim.demo.day import DayRecord, StoreDay
 from coldflex_sim.demo.summary import Summary, key_figures
 
-_BLUE, _ORANGE, _GREEN, _, _RED, *_ = PALETTE
+_BLUE, _ORANGE, _GREEN, _, _RED = PALETTE[:5]
 _STORES_SHOWN = 4
 _BASELINE_NOTE = (
     "The honest baseline is the same stores, weather and customers under the warmest fixed "
