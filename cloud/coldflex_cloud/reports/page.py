@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
-from coldflex_shared.timegrid import LOCAL
+from coldflex_shared.timegrid import HOUR, LOCAL
 
 PALETTE = ("#1668b3", "#d9730d", "#2a8f62", "#a3459b", "#c23b3b", "#1297a6", "#8a6d1f")
 GREY = "#77828e"
@@ -80,7 +80,15 @@ def render_page(
 
 def wall_clock(times: Iterable[datetime]) -> list[str]:
     """Danish time for a chart's axis; Plotly knows no time zones."""
-    return [f"{moment.astimezone(LOCAL):%Y-%m-%d %H:%M:%S}" for moment in times]
+    return [f"{_on_axis(moment.astimezone(LOCAL)):%Y-%m-%d %H:%M:%S}" for moment in times]
+
+
+def _on_axis(wall: datetime) -> datetime:
+    """The two autumn hours from 02:00 get half of it each, so that no line runs backwards."""
+    if wall.replace(fold=0).utcoffset() == wall.replace(fold=1).utcoffset():
+        return wall
+    hour = wall.replace(minute=0, second=0, microsecond=0)
+    return hour + (wall - hour + wall.fold * HOUR) / 2
 
 
 def _styled(figure: Figure) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _STORES_SHOWN = 4
 _BASELINE_NOTE = (
     "The honest baseline is the same stores, weather and customers under the warmest fixed "
     "setpoints that keep the same limits, chosen with hindsight and paying spot with no imbalance. "
-    "One day says little: imbalance prices alone can move its saving by ten points either way."
+    "One day says little: imbalance prices alone can turn its saving into a loss."
 )
 _LABELS = {
     "energy": "Members' energy bills, at spot",
@@ -75,9 +75,11 @@ def _price_chart(record: DayRecord, times: list[datetime]) -> Chart:
 
 def _power_chart(record: DayRecord, times: list[datetime]) -> Chart:
     baseline_kw = np.sum([store.baseline.trace.power_kw for store in record.stores], axis=0)
+    position_kw = record.volumes.day_ahead_kw + record.volumes.intraday_kw
     traces = [
         _steps(times, baseline_kw, "Honest baseline", color=GREY),
         _steps(times, record.volumes.day_ahead_kw, "Bought day-ahead", color=_GREEN, dash="dot"),
+        _steps(times, position_kw, "After intraday", color=_ORANGE, width=1),
         _steps(times, record.volumes.metered_kw, "Coldflex, metered", color=_BLUE, width=2.5),
     ]
     layout = {"yaxis": {"title": "kW", "rangemode": "tozero"}, "height": 300}

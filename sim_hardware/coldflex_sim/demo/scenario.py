@@ -9,6 +9,7 @@ import numpy as np
 
 from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.config import CloudConfig, PriceSettings
+from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import PriceHistory, Series
@@ -63,6 +64,8 @@ class Scenario:
             prices=PriceSettings(paths=self.price_paths, synthetic_seed=seed),
             market=MarketRules(lot_kw=LOT_KW),
             bidding=BiddingSettings(deadline_s=None),
+            # A new fleet's purchase is a poor forecast, so it pays the spread to close the gap.
+            intraday=IntradaySettings(aversion_eur_per_mwh=10),
         )
 
 

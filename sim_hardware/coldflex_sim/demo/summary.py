@@ -69,7 +69,11 @@ def summarise(record: DayRecord) -> Summary:
         quarters=len(price),
         seed=scenario.seed,
         synthetic_prices=record.prices.synthetic,
-        notes=["Simulated stores and a simulated market.", f"{record.prices.label}.", POOL_NOTE],
+        notes=[
+            "Simulated stores and a simulated market, with a synthetic intraday order book.",
+            f"{record.prices.label}.",
+            POOL_NOTE,
+        ],
         baseline_cost_eur=round(baseline_cost_eur, 4),
         total_cost_eur=round(total_cost_eur, 4),
         saving_percent=round(
