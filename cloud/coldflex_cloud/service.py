@@ -39,9 +39,10 @@ class Service:
         desk = open_desk(config, prices, clock.now())
         self._mailboxes = _mailboxes(config)
         tso = self._mailboxes[counterparty("tso", config.trading.live)]
+        paper_archive = config.data_dir / "paper" / "tso-archive"
         self._paper_tso = None
         if not config.trading.live:
-            other_end = Mailbox(tso.outbox, tso.inbox, config.data_dir / "paper" / "tso-archive")
+            other_end = Mailbox(tso.outbox, tso.inbox, paper_archive)
             self._paper_tso = SimulatedTso(other_end, prices.history, config.market)
         self.dispatcher = Dispatcher(desk.fleet, config.market)
         self._ingest = Ingest(engine, enrol=not config.security.required)
@@ -52,8 +53,7 @@ class Service:
         self._pauses = PauseSender()
         self._watcher = Watcher(engine, config.console)
         self._webhook = Webhook(engine, config.console)
-        archives = [tso.archive, config.data_dir / "paper" / "tso-archive"]
-        self._retention = Retention(engine, config.retention, archives)
+        self._retention = Retention(engine, config.retention, [tso.archive, paper_archive])
 
     def step(self) -> None:
         """Everything that is due, once and in order: for simulations that own the clock."""

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from coldflex_edge.uplink.inbox import Inbox
 from coldflex_shared.link import Link
-from coldflex_shared.messages import Command, Dispatch, Mode, Plan, Telemetry
+from coldflex_shared.messages import Command, Dispatch, Mode, Telemetry
 from coldflex_shared.timegrid import floor_to
 from coldflex_sim.closed_loop import SteeredStore
 
@@ -18,7 +18,6 @@ class LightGateway:
         self.steered, self.link = steered, link
         self.inbox = Inbox()
         self.paused = False
-        self.plan: Plan | None = None
         self._mode: Mode = "fallback"
         self._thought_at: datetime | None = None
         self._reported_at: datetime | None = None
@@ -48,7 +47,6 @@ class LightGateway:
         )
         self._mode = decision.mode
         if decision.plan is not None:
-            self.plan = decision.plan
             self.link.send(decision.plan)
 
     def _report(self, now: datetime) -> None:

@@ -35,18 +35,7 @@ def buy_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetime)
     fleet = desk.fleet.read(db, now)
     if not fleet.outlook_kw("holding", start, quarters).any():
         raise InputError("no store has reported a plan to buy for")
-    battery, awards = fleet_battery(fleet, start, quarters), read_awards(db, start, quarters)
-    purchase = day_ahead_purchase(
-        desk.known_prices(now),
-        day,
-        battery,
-        awards,
-        desk.tariff_eur_per_mwh(start, quarters),
-        config.market,
-        config.bidding,
-    )
-    room = Room.holding(awards, day, battery, purchase.power_kw)
-    gate = _steerable(desk, db, start, room, now)
+    gate = _steerable(desk, db, start, fleet, now)
     if gate is None:
         # On plain spot the gateways choose their own schedule, and buying another is speculation.
         site_kw = expected_kw(db, fleet, start, quarters)
@@ -77,18 +66,25 @@ def clear_day_ahead(desk: Desk, db: sa.Connection, start: datetime, now: datetim
 
 
 def _steerable(
-    desk: Desk, db: sa.Connection, start: datetime, room: Room, now: datetime
+    desk: Desk, db: sa.Connection, start: datetime, fleet: Fleet, now: datetime
 ) -> Gate | None:
     settings, day = desk.config.steering, local_day(start)
     fit = read_latest_fit(db) if settings.enabled and not settings.identifies(day) else None
     if fit is None or (model := fit[1].model) is None or now - fit[0] > settings.fit_lasts:
         return None
     history = read_history(desk, db, MEMORY, start, now)
-    days = past_spot(desk.known_prices(now), day)
+    known = desk.known_prices(now)
+    days = past_spot(known, day)
     if history is None or days is None:
         return None
-    tariff = desk.tariff_eur_per_mwh(start, quarters_in(day))
-    lot_kw = exchange_lot_kw(desk.config.market)
+    config, quarters = desk.config, quarters_in(day)
+    tariff = desk.tariff_eur_per_mwh(start, quarters)
+    battery, awards = fleet_battery(fleet, start, quarters), read_awards(db, start, quarters)
+    purchase = day_ahead_purchase(
+        known, day, battery, awards, tariff, config.market, config.bidding
+    )
+    room = Room.holding(awards, day, battery, purchase.power_kw)
+    lot_kw = exchange_lot_kw(config.market)
     gate = Gate(model.levelled(history), history, *days, tariff, room, lot_kw)
     return gate if gate.is_worth_steering else None
 

@@ -5,18 +5,13 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from coldflex_cloud.markets.order_book import Fill, exchange_lot_kw
+from coldflex_cloud.markets.order_book import Fill
 from coldflex_cloud.spreadsheet import Cell, csv_text
 from coldflex_cloud.trading.courier import counterparty, queue_file
 from coldflex_cloud.trading.desk import Desk
 from coldflex_shared.timegrid import quarters_from
 
 _COLUMNS = ("time_utc", "minutes", "zone", "buy_mw")
-
-
-def in_exchange_lots(desk: Desk, power_kw: float) -> float:
-    lot_kw = exchange_lot_kw(desk.config.market)
-    return round(round(power_kw / lot_kw) * lot_kw, 6)
 
 
 def queue_orders(

@@ -12,12 +12,13 @@ from coldflex_cloud.intraday.refrigeration import Gate
 from coldflex_cloud.markets.order_book import BookOrder, Fill, exchange_lot_kw
 from coldflex_cloud.markets.rules import INTRADAY_GATE
 from coldflex_cloud.prices.history import Series
+from coldflex_cloud.signals.orders import in_lots
 from coldflex_cloud.storage import intraday as stored
 from coldflex_cloud.storage.alerts import raise_alert
 from coldflex_cloud.storage.positions import read_positions
 from coldflex_cloud.trading.curtailment import CurtailmentReader
 from coldflex_cloud.trading.desk import Desk, is_traded
-from coldflex_cloud.trading.exchange import in_exchange_lots, queue_acceptances
+from coldflex_cloud.trading.exchange import queue_acceptances
 from coldflex_cloud.trading.order_source import OrderSource
 from coldflex_shared.arrays import Floats
 from coldflex_shared.errors import InputError
@@ -53,7 +54,8 @@ class IntradayTrader:
         fills: list[tuple[Fill, stored.Source]] = [(fill, source) for fill in accepted.fills]
         if must_close:
             bought_kw = sum(f.bought_kw for f in accepted.fills if f.order.delivery == quarter)
-            left_kw = in_exchange_lots(desk, gap_kw[0] - bought_kw - accepted.curtailed_kw[0])
+            open_kw = gap_kw[0] - bought_kw - accepted.curtailed_kw[0]
+            left_kw = float(in_lots(open_kw, exchange_lot_kw(desk.config.market)))
             if abs(left_kw) > exchange_lot_kw(config.market) * bool(bought_kw):
                 fills.append((self._order_at_any_price(db, quarter, left_kw, now), "estimate"))
         if fills:
