@@ -18,6 +18,16 @@ class CaseReading:
     door_open: bool | None = None
     regulating: bool | None = None
     """False while the controller is switched off, in manual mode or being cleaned."""
+    product_c: float | None = None
+    """The product probe, where one is fitted and has a valid value."""
+    night_setback: bool | None = None
+    """True while the controller adds its night offset to the setpoint."""
+    night_offset_k: float | None = None
+    """What the controller adds to `setpoint_c` while `night_setback` is true."""
+    second_band: bool | None = None
+    """True while the thermostat works to its second setpoint, so that a write does nothing."""
+    standby: bool | None = None
+    """True while the controller has been put on standby and does not cool."""
 
 
 @dataclass(frozen=True, slots=True)
