@@ -26,7 +26,10 @@ def init(
         "state"
     ),
     control: Annotated[
-        bool, typer.Option("--control", help="Skip observe-only mode: for the simulated rack.")
+        bool,
+        typer.Option(
+            "--control", help="For the simulated rack: skip observe-only mode, trust the sensors."
+        ),
     ] = False,
 ) -> None:
     """Write a commented config, which fits `coldflex-sim rack` as it is."""

@@ -9,8 +9,8 @@ from pydantic import ConfigDict, Field, SecretStr, model_validator
 
 from coldflex_edge.control.store import CaseSpec, StoreSpec
 from coldflex_edge.devices.line import LineSettings
-from coldflex_edge.devices.profile import is_path, load_profile
-from coldflex_edge.limit_settings import LimitSettings
+from coldflex_edge.devices.profile import SetpointStep, is_path, load_profile
+from coldflex_edge.limit_settings import LimitSettings, SensorAccuracy
 from coldflex_edge.limits import CaseKind
 from coldflex_shared.broker import BrokerSettings, tls_context
 from coldflex_shared.config import Settings, load_settings
@@ -37,6 +37,7 @@ class CaseSettings(DeviceSettings):
     limits: LimitSettings = LimitSettings()
     cooling_kw: float | None = Field(default=None, gt=0, le=100)
     differential_k: float | None = Field(default=None, ge=0.1, le=10)
+    setpoint_step_k: SetpointStep | None = None
 
     @model_validator(mode="after")
     def _limits_make_sense(self) -> Self:
@@ -70,6 +71,7 @@ class GatewayConfig(Settings):
     lines: dict[str, LineSettings] = Field(min_length=1)
     meter: DeviceSettings
     cases: tuple[CaseSettings, ...] = Field(min_length=1, max_length=500)
+    sensor_accuracy_k: SensorAccuracy = 0.0
     rack_kw: float | None = Field(default=None, gt=0, le=5000)
     tariff: GridTariff = GridTariff()
     solver_deadline_s: float = Field(default=20.0, gt=0, le=120)
@@ -104,7 +106,7 @@ class GatewayConfig(Settings):
 
     def store_spec(self, *, lockstep: bool = False) -> StoreSpec:
         return StoreSpec(
-            cases=tuple(map(_case_spec, self.cases)),
+            cases=tuple(_case_spec(case, self.sensor_accuracy_k) for case in self.cases),
             rack_kw=self.rack_kw,
             tariff=self.tariff,
             solver_deadline_s=None if lockstep else self.solver_deadline_s,
@@ -118,10 +120,10 @@ def _refuse_repeats(what: str, keyed_values: Iterable[tuple[str, str]]) -> None:
             raise ValueError(f"{key}: has the same {what} as {first_key[value]} ({value})")
 
 
-def _case_spec(case: CaseSettings) -> CaseSpec:
+def _case_spec(case: CaseSettings, sensor_accuracy_k: float) -> CaseSpec:
     writable = load_profile(case.profile).write
     assert writable is not None
-    limits = case.limits.resolve(case.kind)
+    limits = case.limits.resolve(case.kind, sensor_accuracy_k)
     writes_per_day = min(limits.writes_per_day, writable.writes_per_day)
     return CaseSpec(
         name=case.name,
@@ -130,6 +132,7 @@ def _case_spec(case: CaseSettings) -> CaseSpec:
         cooling_kw=case.cooling_kw,
         differential_k=case.differential_k or CaseSpec.differential_k,
         writable_c=(writable.min_c, writable.max_c),
+        setpoint_step_k=case.setpoint_step_k or writable.step_k,
     )
 
 

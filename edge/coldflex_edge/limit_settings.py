@@ -1,6 +1,7 @@
 """A case's limits as a config file gives them, and the checks that they make sense."""
 
 from dataclasses import replace
+from typing import Annotated
 
 from pydantic import Field
 
@@ -12,6 +13,8 @@ BELIEVABLE_C: dict[CaseKind, tuple[float, float]] = {
     "chilled": (-3.0, 15.0),
 }
 
+SensorAccuracy = Annotated[float, Field(ge=0, le=3)]
+
 
 class LimitSettings(Settings):
     """What is left out comes from the defaults for the case's kind."""
@@ -22,10 +25,15 @@ class LimitSettings(Settings):
     legal_max_c: float | None = None
     writes_per_day: int | None = Field(default=None, ge=2, le=1440)
     defrost_allowance_k: float | None = Field(default=None, ge=0.5, le=5)
+    sensor_accuracy_k: SensorAccuracy | None = None
 
-    def resolve(self, kind: CaseKind) -> CaseLimits:
-        """The full limits; ValueError if they are not Celsius or contradict each other."""
+    def resolve(self, kind: CaseKind, sensor_accuracy_k: float = 0.0) -> CaseLimits:
+        """The full limits; ValueError if they are not Celsius or contradict each other.
+
+        `sensor_accuracy_k` is the store's, which holds unless the case states its own.
+        """
         given = self.model_dump(exclude_none=True)
+        given.setdefault("sensor_accuracy_k", sensor_accuracy_k)
         for key, value in given.items():
             if key.endswith("_c"):
                 _check_is_celsius(key, value, kind)

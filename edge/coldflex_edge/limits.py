@@ -7,6 +7,10 @@ CaseKind = Literal["frozen", "chilled"]
 
 OVERSHOOT_K = 0.2
 """The air runs on this far past a thermostat's switching points."""
+SETPOINT_STEPS_K = (0.1, 0.5, 1.0)
+"""The resolutions in which controllers keep a setpoint."""
+USUAL_SENSOR_ACCURACY_K = 0.5
+"""What to assume of a real store's sensors unless they have been calibrated."""
 
 
 @dataclass(frozen=True)
@@ -20,12 +24,17 @@ class CaseLimits:
     writes_per_day: int = 24
     defrost_allowance_k: float = 1.0
     """How far defrosts may lift the food above the middle of the thermostat's band."""
+    sensor_accuracy_k: float = 0.0
+    """How far the case's sensors may read from the truth, either way. The thermostat errs too."""
 
     def setpoint_range_c(self, differential_k: float) -> tuple[float, float]:
         """The cut-outs that may stay for ever. Empty if the differential is too wide for any."""
         for_air_c = self.air_max_c - differential_k - OVERSHOOT_K
         for_food_c = self.legal_max_c - differential_k / 2 - self.defrost_allowance_k
-        return self.air_min_c + OVERSHOOT_K, min(for_air_c, for_food_c)
+        return (
+            self.air_min_c + OVERSHOOT_K + self.sensor_accuracy_k,
+            min(for_air_c, for_food_c) - self.sensor_accuracy_k,
+        )
 
 
 DEFAULT_LIMITS: dict[CaseKind, CaseLimits] = {

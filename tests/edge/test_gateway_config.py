@@ -46,6 +46,7 @@ def test_a_site_that_names_no_mode_only_observes(edited, tmp_path):
         (case(5, limits={"food_max_c": 0.5}), "inverted"),
         (case(0, limits={"food_max_c": float("nan")}), "food_max_c"),
         (case(0, limits={"writes_per_day": 96}), "takes at most 24 writes a day"),
+        (case(0, setpoint_step_k=0.3), "must be one of 0.1, 0.5, 1.0"),
         (case(1, unit=1), "cases[1]: has the same unit as cases[0]"),
         (case(1, unit=247), "meter: has the same unit as cases[1]"),
         (case(1, name="Freezer-1 "), "cases[1]: has the same name as cases[0]"),
@@ -85,3 +86,14 @@ def test_init_never_overwrites_a_config(tmp_path):
     with pytest.raises(InputError, match="exists already"):
         write_first_config(path, "store-1", "state", control=False)
     assert path.read_text() == "mine"
+
+
+def test_init_allows_for_a_real_stores_sensors_and_a_case_may_state_its_own(edited):
+    spec = edited(case(1, limits={"sensor_accuracy_k": 0.2}, setpoint_step_k=1)).store_spec()
+    found = [(each.limits.sensor_accuracy_k, each.setpoint_step_k) for each in spec.cases[:2]]
+    assert found == [(0.5, 0.1), (0.2, 1.0)]
+
+
+def test_a_config_that_states_no_accuracy_trusts_the_sensors(edited):
+    spec = edited(lambda settings: settings.pop("sensor_accuracy_k")).store_spec()
+    assert {each.limits.sensor_accuracy_k for each in spec.cases} == {0}

@@ -29,6 +29,10 @@ lines:
 meter: {unit: 247, profile: eastron-sdm630}
 # rack_kw: 15 # the most that the meter may be planned to show
 
+# How far the cases' temperature sensors may read from the truth. Food is kept this much colder.
+# A real store needs 0.5, or what a calibration has shown. So does `rack --plant harsh`.
+sensor_accuracy_k: $sensor_accuracy_k
+
 # One entry for each case controller: danfoss-ak-cc55-compact, danfoss-ekc-202d, eliwell-idplus,
 # or the path of your own profile. All temperatures are in degrees Celsius. The default limits:
 #   frozen:  {food_max_c: -18, air_min_c: -26, air_max_c: -15, legal_max_c: -15}
@@ -45,6 +49,7 @@ cases:
     profile: danfoss-ak-cc55-compact
     # limits: {food_max_c: 2, air_min_c: -1} # fresh fish
     # differential_k: 2 # needed where the controller does not report it
+    # setpoint_step_k: 1 # for a controller that keeps only whole degrees
 
 # The grid company's tariff in EUR/MWh, from each local hour until the next one listed.
 # These amounts are only examples: put in the store's.

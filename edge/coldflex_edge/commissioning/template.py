@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from string import Template
 
+from coldflex_edge.limits import USUAL_SENSOR_ACCURACY_K
 from coldflex_shared.errors import InputError
 from coldflex_shared.topics import check_site_id
 
@@ -14,8 +15,12 @@ def write_first_config(path: Path, site: str, state_dir: Path, *, control: bool)
     except ValueError as error:
         raise InputError(f"--site: {error}") from None
     template = Template(Path(__file__).with_name("gateway.yaml").read_text("utf-8"))
-    mode = "control" if control else "observe"
-    text = template.substitute(site=site, mode=mode, state_dir=json.dumps(str(state_dir)))
+    text = template.substitute(
+        site=site,
+        mode="control" if control else "observe",
+        state_dir=json.dumps(str(state_dir)),
+        sensor_accuracy_k=0 if control else USUAL_SENSOR_ACCURACY_K,
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         path.touch(mode=0o600, exist_ok=False)  # it will hold the broker's password

@@ -115,14 +115,14 @@ class Guard:
         low_c, high_c = case.setpoint_range_c(differential_k)
         if low_c > high_c or wish_c is None or not math.isfinite(wish_c):
             return restore
-        wanted = Write(case.name, round(min(max(wish_c, low_c), high_c), 1), "plan")
+        wanted = Write(case.name, case.keepable_c(min(max(wish_c, low_c), high_c)), "plan")
         if abs(wish_c - own_c) <= SAME_K:
             wanted = restore
         spent = self._left(case.name) == 0
         present_c = own_c if reading.setpoint_c is None else reading.setpoint_c
         if food_c > case.limits.food_max_c - EARLY_K * spent:
             cold_c = case.limits.food_max_c - differential_k - PULL_DOWN_K
-            cold_c = round(min(max(cold_c, low_c), high_c), 1)
+            cold_c = case.keepable_c(min(max(cold_c, low_c), high_c))
             if wanted.setpoint_c > cold_c or (spent and present_c > cold_c):
                 return Write(case.name, min(cold_c, max(present_c, low_c)), "safety")
         if spent and present_c > high_c + SAME_K:

@@ -19,12 +19,21 @@ class CaseSpec:
     """Used only when the controller does not report its own."""
     writable_c: tuple[float, float] = (-50.0, 50.0)
     """The setpoints that the device accepts."""
+    setpoint_step_k: float = 0.1
+    """The controller keeps only multiples of this."""
 
     def setpoint_range_c(self, differential_k: float) -> tuple[float, float]:
-        """What is both safe for ever and writable, in whole tenths. It may be empty."""
+        """What is both safe for ever and writable, in whole steps. It may be empty."""
         low_c, high_c = self.limits.setpoint_range_c(differential_k)
         low_c, high_c = max(low_c, self.writable_c[0]), min(high_c, self.writable_c[1])
-        return math.ceil(10 * low_c - 1e-6) / 10, math.floor(10 * high_c + 1e-6) / 10
+        return -self._step_below(-low_c + 1e-6), self._step_below(high_c + 1e-6)
+
+    def keepable_c(self, setpoint_c: float) -> float:
+        """The nearest tenth or, where steps are coarser, the step on the cold side of that."""
+        return self._step_below(round(setpoint_c, 1) + 1e-6)
+
+    def _step_below(self, value_c: float) -> float:
+        return round(math.floor(value_c / self.setpoint_step_k) * self.setpoint_step_k, 1)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from coldflex_edge.devices import codec
 from coldflex_edge.devices.codec import Register
+from coldflex_edge.limits import SETPOINT_STEPS_K
 from coldflex_shared.config import Settings, load_settings
 from coldflex_shared.errors import InputError
 
@@ -48,11 +49,21 @@ _METERED = frozenset({"power_kw", "energy_kwh"})
 _REQUIRED = {"case": ("air_c", "setpoint_c"), "meter": ("power_kw",)}
 
 
+def _is_a_step(step_k: float) -> float:
+    if step_k not in SETPOINT_STEPS_K:
+        raise ValueError(f"must be one of {', '.join(map(str, SETPOINT_STEPS_K))}")
+    return step_k
+
+
+SetpointStep = Annotated[float, AfterValidator(_is_a_step)]
+
+
 class Writable(Settings):
     """What may be written to `setpoint_c`, the only register that the gateway ever writes."""
 
     min_c: float
     max_c: float
+    step_k: SetpointStep = 0.1
     function: Literal[6, 16] = 6
     writes_per_day: int = Field(default=24, ge=1, le=1440)
 
@@ -108,8 +119,8 @@ class Profile(Settings):
                 raise ValueError("registers.setpoint_c: only function 3 registers can be written")
             if setpoint.words > 1 and self.write.function == 6:
                 raise ValueError(f"write.function: a {setpoint.type} needs function 16")
-            if setpoint.type != "f32" and abs(setpoint.scale) > 0.1:
-                raise ValueError("registers.setpoint_c: steps over 0.1 K are not supported")
+            if setpoint.type != "f32" and abs(setpoint.scale) > self.write.step_k:
+                raise ValueError(f"write.step_k: the setpoint has steps of {abs(setpoint.scale):g}")
             codec.encode(setpoint, self.write.min_c)
             codec.encode(setpoint, self.write.max_c)
         return self

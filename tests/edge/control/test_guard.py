@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -31,6 +32,19 @@ def spent_guard():
 def test_the_warmest_setpoint_allows_for_the_differential(differential_k, warmest_c):
     [write] = ask(Guard([CASE]), 0.0, -21.0, differential_k=differential_k)
     assert write.setpoint_c == warmest_c
+
+
+@pytest.mark.parametrize(
+    ("accuracy_k", "step_k", "written_c"),
+    [(0.5, 0.1, [-25.3, -22.4, -17.7]), (0, 1, [-25, -23, -18]), (0.9, 0.5, [-24.5, -22.5, -18.5])],
+)
+def test_setpoints_allow_for_the_sensors_error_and_the_controllers_steps(
+    accuracy_k, step_k, written_c
+):
+    limits = replace(CASE.limits, sensor_accuracy_k=accuracy_k)
+    case = replace(CASE, limits=limits, setpoint_step_k=step_k)
+    writes = [ask(Guard([case]), wish_c, -21.0)[0] for wish_c in (-40.0, -22.4, 0.0)]
+    assert [write.setpoint_c for write in writes] == written_c
 
 
 def test_a_setpoint_already_in_place_is_not_written():
