@@ -16,7 +16,7 @@ from coldflex_edge.control.situation import QUARTERS, Situation, can_steer, surv
 from coldflex_edge.control.store import Commands, StoreSpec
 from coldflex_edge.control.targets import Order, order_of
 from coldflex_edge.control.tracking import Movable, track
-from coldflex_edge.estimation.caution import IDENTIFIED, UNIDENTIFIED, Caution
+from coldflex_edge.estimation.food_margin import IDENTIFIED, UNIDENTIFIED, FoodMargin
 from coldflex_edge.estimation.samples import Sample
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.readings import Readings
@@ -113,10 +113,10 @@ class Controller:
         quickest_food_tau_h: float | None = None,
     ) -> None:
         """Use a fitted model. The margin narrows as the food's time constant is pinned down."""
-        caution = IDENTIFIED if food_identified else UNIDENTIFIED
+        margin = IDENTIFIED if food_identified else UNIDENTIFIED
         if quickest_food_tau_h:
-            caution = Caution.within_bounds(model.food_tau_h / quickest_food_tau_h)
-        self._cases[name].adopt(model, caution)
+            margin = FoodMargin.within_bounds(model.food_tau_h / quickest_food_tau_h)
+        self._cases[name].adopt(model, margin)
 
     def save(self) -> dict[str, Any]:
         return self._estimator.save()

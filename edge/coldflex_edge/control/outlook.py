@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from coldflex_edge.estimation.case import CaseEstimator
-from coldflex_edge.estimation.habits import SLOTS_PER_HOUR
+from coldflex_edge.estimation.load_profile import SLOTS_PER_HOUR
 from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
 from coldflex_edge.limits import CaseLimits
 from coldflex_shared.arrays import Floats, Ints
@@ -75,9 +75,9 @@ class Path:
 def outlook_of(
     case: CaseEstimator, cooling_kw: float, heater_kw: float, quarters_of_day: Ints, first_h: float
 ) -> Outlook:
-    model, habits, limits = case.model, case.habits, case.spec.limits
+    model, load_profile, limits = case.model, case.load_profile, case.spec.limits
     hours_ahead = np.maximum(first_h + QUARTER_H * (np.arange(len(quarters_of_day)) - 0.5), 0.0)
-    by_quarter = np.reshape(habits.defrost, (-1, SLOTS_PER_HOUR // 4)).mean(axis=1)
+    by_quarter = np.reshape(load_profile.defrost, (-1, SLOTS_PER_HOUR // 4)).mean(axis=1)
     defrost = by_quarter[quarters_of_day]
     if case.thermostat.defrost:
         left_h = max(USUAL_DEFROST_H - case.thermostat.defrost_s / 3600, 0.05)
@@ -85,7 +85,9 @@ def outlook_of(
             defrost[1] = min(max(left_h - first_h, 0.0) / QUARTER_H, 1.0)
             defrost[0] = min(left_h / first_h, 1.0)
     drive = (
-        habits.level * np.asarray(habits.shape)[quarters_of_day // 4] * model.cooling_k_per_h
+        load_profile.level
+        * np.asarray(load_profile.shape)[quarters_of_day // 4]
+        * model.cooling_k_per_h
         + model.leak_per_h * limits.food_max_c
         + case.filter.load_k_per_h * np.exp(-hours_ahead / model.load_tau_h)
         + model.defrost_k_per_h * defrost
@@ -98,7 +100,7 @@ def outlook_of(
         first_h=first_h,
         drive_k_per_h=drive.tolist(),
         defrost=defrost.tolist(),
-        quick_tau_h=model.food_tau_h / case.caution.quickness,
+        quick_tau_h=model.food_tau_h / case.margin.quickness,
         air_above_setpoint_k=case.air_above_setpoint_k,
         cooling_kw=cooling_kw,
         heater_kw=heater_kw,

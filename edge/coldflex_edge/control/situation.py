@@ -10,7 +10,7 @@ from coldflex_edge.control.horizon import quarters_of_day
 from coldflex_edge.control.outlook import Outlook, outlook_of
 from coldflex_edge.control.problem import HORIZON
 from coldflex_edge.estimation.case import CaseEstimator
-from coldflex_edge.estimation.habits import SLOTS_PER_DAY
+from coldflex_edge.estimation.load_profile import SLOTS_PER_DAY
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
 
@@ -69,5 +69,5 @@ def _flexible(case: CaseEstimator, outlook: Outlook, own_c: float) -> Flexible:
     low_c, high_c = case.spec.setpoint_range_c(case.thermostat.differential_k)
     if case.slow_food_c > case.spec.limits.food_max_c:
         high_c = max(min(high_c, own_c), low_c)
-    back_off_k = case.back_off_k + UNSEEN_DEFROST_K * (case.habits.slots_seen < SLOTS_PER_DAY)
+    back_off_k = case.back_off_k + UNSEEN_DEFROST_K * (case.load_profile.slots_seen < SLOTS_PER_DAY)
     return Flexible(outlook, envelope_of(outlook, (low_c, high_c), back_off_k))

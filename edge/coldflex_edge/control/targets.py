@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from coldflex_edge.control.rehearsal import STEP_H
+from coldflex_edge.control.thermostat_prediction import STEP_H
 from coldflex_edge.estimation.meter import MeterLog
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Dispatch, Segment

@@ -1,6 +1,6 @@
 """Meeting a dispatch with on/off thermostats and few writes.
 
-Every cycle, each case is rehearsed under a range of setpoints. The meter says what the quarter has
+Every cycle, each case is simulated under a range of setpoints. The meter says what the quarter has
 drawn so far, and setpoints are changed one by one while the error saved is worth the write.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from coldflex_edge.control.envelope import SLACK_K
 from coldflex_edge.control.flexibility import Flexible
-from coldflex_edge.control.rehearsal import STEP_H, rehearse
 from coldflex_edge.control.targets import Order, Target, targets_of
+from coldflex_edge.control.thermostat_prediction import STEP_H, predict_thermostats
 from coldflex_edge.estimation.case import CaseEstimator
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_shared.arrays import Bools, Floats
@@ -55,8 +55,8 @@ def track(
         return {}
     cases = [(case, movable.get(case.spec.name)) for case in estimator.cases]
     choices_c = np.array([_choices_c(case, freedom) for case, freedom in cases])
-    rehearsal = rehearse(now, estimator, choices_c, len(targets[0].hours))
-    near_c = rehearsal.air_c[: FOOD_AHEAD_MIN + math.ceil(cycle_s / 60)]
+    prediction = predict_thermostats(now, estimator, choices_c, len(targets[0].hours))
+    near_c = prediction.air_c[: FOOD_AHEAD_MIN + math.ceil(cycle_s / 60)]
     return_cost = EARLY_RETURN_COST if targets[0].two_sided else LATE_RETURN_COST
     costs = np.zeros_like(choices_c)
     for row, (case, freedom) in enumerate(cases):
@@ -64,7 +64,7 @@ def track(
             unsafe = _too_warm(case, freedom.case, near_c[:, row])
             costs[row] = _write_costs(choices_c[row], freedom, return_cost)
             costs[row, unsafe & (choices_c[row] > freedom.scheduled_c)] = np.inf
-    picks = _descend(rehearsal.power_kw, targets, costs, estimator)
+    picks = _descend(prediction.power_kw, targets, costs, estimator)
     return {
         case.spec.name: float(choices_c[row, picks[row]])
         for row, (case, freedom) in enumerate(cases)
@@ -85,7 +85,7 @@ def _choices_c(case: CaseEstimator, freedom: Movable | None) -> list[float]:
 
 
 def _too_warm(case: CaseEstimator, flexible: Flexible, air_c: Floats) -> Bools:
-    """Whether each rehearsal takes the food out of its envelope, with the heat still in the air."""
+    """Whether each prediction takes the food out of its envelope, with the heat still in the air."""
     outlook, envelope = flexible.outlook, flexible.envelope
     food_c = max(case.quick_food_c, case.filter.food_c)
     held_c = envelope.hold_c + outlook.air_above_setpoint_k

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from coldflex_edge.control.store import CaseSpec
-from coldflex_edge.estimation.caution import UNIDENTIFIED, Caution
 from coldflex_edge.estimation.filter import CaseFilter
-from coldflex_edge.estimation.habits import SLOTS_PER_HOUR, Habits
+from coldflex_edge.estimation.food_margin import UNIDENTIFIED, FoodMargin
+from coldflex_edge.estimation.load_profile import SLOTS_PER_HOUR, LoadProfile
 from coldflex_edge.estimation.priors import TYPICAL_MODEL
 from coldflex_edge.estimation.samples import CaseSample, CaseSums
 from coldflex_edge.estimation.sensor import SensorWatch
@@ -37,7 +37,8 @@ class SavedCase(BaseModel):
     kind: str
     model: CaseModel
     quickness: float
-    habits: Habits
+    habits: LoadProfile
+    """The load profile, under the name that state format 1 gives it."""
     state: Triple
     covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)]
     quick_food_c: float
@@ -55,8 +56,8 @@ class CaseEstimator:
         self.spec = spec
         self.sensor = SensorWatch()
         self.thermostat = Thermostat(spec.differential_k)
-        self.habits = Habits()
-        self.caution = UNIDENTIFIED
+        self.load_profile = LoadProfile()
+        self.margin = UNIDENTIFIED
         self.reading = CaseReading()
         self.started = False
         limit_c = spec.limits.food_max_c
@@ -77,7 +78,7 @@ class CaseEstimator:
 
     @property
     def back_off_k(self) -> float:
-        return self.caution.back_off_k(self.filter.food_sigma_k)
+        return self.margin.back_off_k(self.filter.food_sigma_k)
 
     @property
     def cautious_food_c(self) -> float:
@@ -85,7 +86,7 @@ class CaseEstimator:
 
     @property
     def air_above_setpoint_k(self) -> float:
-        return self.thermostat.differential_k / 2 + self.habits.band_offset_k
+        return self.thermostat.differential_k / 2 + self.load_profile.band_offset_k
 
     def observe(self, elapsed_s: float, reading: CaseReading) -> None:
         self.reading = reading
@@ -116,19 +117,19 @@ class CaseEstimator:
         self._follow_air(hours, mean_c)
         self._learn_load(hour, hours, sample, mean_c, self.filter.air_c - before_c)
         self._learn_band(hours, mean_c)
-        self.habits.learn_defrost(slot, sample.defrost)
+        self.load_profile.learn_defrost(slot, sample.defrost)
         return sample
 
-    def adopt(self, model: CaseModel, caution: Caution) -> None:
+    def adopt(self, model: CaseModel, margin: FoodMargin) -> None:
         self.filter = CaseFilter(model, self.filter.state, self.filter.covariance)
-        self.caution = caution
+        self.margin = margin
 
     def save(self) -> SavedCase:
         return SavedCase(
             kind=self.spec.kind,
             model=self.model,
-            quickness=self.caution.quickness,
-            habits=self.habits,
+            quickness=self.margin.quickness,
+            habits=self.load_profile,
             state=self.filter.state.tolist(),
             covariance=self.filter.covariance.tolist(),
             quick_food_c=self.quick_food_c,
@@ -137,7 +138,7 @@ class CaseEstimator:
 
     def load(self, saved: SavedCase, downtime_h: float) -> None:
         self.filter = CaseFilter(saved.model, np.array(saved.state), np.array(saved.covariance))
-        self.caution, self.habits = Caution.within_bounds(saved.quickness), saved.habits
+        self.margin, self.load_profile = FoodMargin.within_bounds(saved.quickness), saved.habits
         self.quick_food_c, self.slow_food_c = saved.quick_food_c, saved.slow_food_c
         self.started, self._unseen_h = True, downtime_h
 
@@ -164,7 +165,7 @@ class CaseEstimator:
 
     def _follow_air(self, hours: float, air_c: float) -> None:
         turns = hours / self.model.food_tau_h
-        self.quick_food_c -= math.expm1(-turns * self.caution.quickness) * (
+        self.quick_food_c -= math.expm1(-turns * self.margin.quickness) * (
             air_c - self.quick_food_c
         )
         below_limit_k = max(self.spec.limits.food_max_c - self.quick_food_c, 0.0)
@@ -173,7 +174,7 @@ class CaseEstimator:
 
     def _felt_room_c(self, hour: int) -> float:
         """The room temperature that would explain this hour's usual load."""
-        load_k_per_h = self.habits.holding_duty(hour) * self.model.cooling_k_per_h
+        load_k_per_h = self.load_profile.holding_duty(hour) * self.model.cooling_k_per_h
         return self.spec.limits.food_max_c + load_k_per_h / self.model.leak_per_h
 
     def _learn_load(
@@ -182,7 +183,7 @@ class CaseEstimator:
         """Solve the air's heat balance for the load, and hand it over hour by hour."""
         if hour != self._hour:
             if self._hour_h > 0.5:
-                self.habits.learn_load(self._hour, self._hour_duty_h / self._hour_h)
+                self.load_profile.learn_load(self._hour, self._hour_duty_h / self._hour_h)
             self._hour, self._hour_h, self._hour_duty_h = hour, 0.0, 0.0
         model = self.model
         explained_k_per_h = (
@@ -195,9 +196,9 @@ class CaseEstimator:
         self._hour_h += hours
 
     def _learn_band(self, hours: float, mean_c: float) -> None:
-        thermostat, habits = self.thermostat, self.habits
+        thermostat, load_profile = self.thermostat, self.load_profile
         cycling = thermostat.undisturbed_s > SETTLED_S > thermostat.unswitched_s
         if cycling and thermostat.setpoint_c is not None:
             error_k = mean_c - thermostat.setpoint_c - self.air_above_setpoint_k
-            offset_k = habits.band_offset_k + error_k * hours / BAND_MEMORY_H
-            habits.band_offset_k = min(max(offset_k, -1.0), 1.0)
+            offset_k = load_profile.band_offset_k + error_k * hours / BAND_MEMORY_H
+            load_profile.band_offset_k = min(max(offset_k, -1.0), 1.0)

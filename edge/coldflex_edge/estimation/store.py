@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from coldflex_edge.control.store import CaseSpec
 from coldflex_edge.estimation.case import CaseEstimator, SavedCase
-from coldflex_edge.estimation.habits import SLOTS_PER_HOUR
+from coldflex_edge.estimation.load_profile import SLOTS_PER_HOUR
 from coldflex_edge.estimation.meter import MeterLog
 from coldflex_edge.estimation.power import PowerSplit, SavedSplit
 from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
@@ -95,7 +95,7 @@ class StoreEstimator:
             weight = part.hours / hours
             power_kw += weight * (part.power_kw or 0.0)
             for index, (case, seen) in enumerate(zip(self.cases, part.cases.values(), strict=True)):
-                cooling = case.habits.level if seen.cooling is None else seen.cooling
+                cooling = case.load_profile.level if seen.cooling is None else seen.cooling
                 air_c = case.filter.air_c if seen.mean_air_c is None else seen.mean_air_c
                 effort[index] += weight * _effort(case, cooling, air_c)
                 defrost[index] += weight * seen.defrost

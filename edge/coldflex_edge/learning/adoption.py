@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from coldflex_edge.estimation.caution import MOST_QUICKNESS
+from coldflex_edge.estimation.food_margin import MOST_QUICKNESS
 from coldflex_edge.learning.fit import Fit, fit_case
 from coldflex_edge.learning.likelihood import Likelihood
 from coldflex_edge.learning.prediction import score_from

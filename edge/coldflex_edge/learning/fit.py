@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 from scipy.signal import lfilter
 
-from coldflex_edge.estimation.caution import IDENTIFIED_QUICKNESS
+from coldflex_edge.estimation.food_margin import IDENTIFIED_QUICKNESS
 from coldflex_edge.learning.daily_load import DailyLoad
 from coldflex_edge.learning.innovations import SteadyFilter
 from coldflex_edge.learning.likelihood import (

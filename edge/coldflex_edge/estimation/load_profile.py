@@ -14,7 +14,7 @@ DEFROST_GAIN = 0.6
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class Habits(BaseModel):
+class LoadProfile(BaseModel):
     """Load is kept as the duty that holds the food at its limit, which outlasts a new model."""
 
     model_config = ConfigDict(allow_inf_nan=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from coldflex_edge.control.outlook import USUAL_DEFROST_H
 from coldflex_edge.estimation.case import CaseEstimator
-from coldflex_edge.estimation.habits import SLOTS_PER_DAY, SLOTS_PER_HOUR
+from coldflex_edge.estimation.load_profile import SLOTS_PER_DAY, SLOTS_PER_HOUR
 from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.estimation.thermostat import COIL_LAG_S
@@ -20,16 +20,16 @@ STEP_H = 1 / 60
 
 
 @dataclass(frozen=True, eq=False)
-class Rehearsal:
+class ThermostatPrediction:
     """Indexed by minute, case and setpoint."""
 
     power_kw: Floats
     air_c: Floats
 
 
-def rehearse(
+def predict_thermostats(
     now: datetime, estimator: StoreEstimator, setpoints_c: Floats, minutes: int
-) -> Rehearsal:
+) -> ThermostatPrediction:
     """`setpoints_c` has a row a case. A write takes hold after the first minute."""
     cases, split = estimator.cases, estimator.split
     hour = local_hour(now)
@@ -51,13 +51,13 @@ def rehearse(
         valve = calling * available[minute]
     cooling_kw, heater_kw = np.array([split.cooling_kw, split.heater_kw])[:, :, None]
     effort = cooled * (1 + per_k * (limit_c - air_c))
-    return Rehearsal(cooling_kw * effort + heater_kw * defrost, air_c)
+    return ThermostatPrediction(cooling_kw * effort + heater_kw * defrost, air_c)
 
 
 def _defrost(cases: Sequence[CaseEstimator], slots: Ints) -> Floats:
     """The usual schedule, unless a case shows that it is off it."""
     listed = slots.tolist()
-    expected = np.array([[case.habits.defrost[slot] for slot in listed] for case in cases])
+    expected = np.array([[case.load_profile.defrost[slot] for slot in listed] for case in cases])
     for case, row in zip(cases, expected, strict=True):
         if case.thermostat.defrost and row[0] == 0:
             row[: max(round(60 * USUAL_DEFROST_H - case.thermostat.defrost_s / 60), 3)] = 1.0
@@ -73,7 +73,7 @@ def _constants(case: CaseEstimator, hour: int) -> list[float]:
     drive_k_per_h = (
         model.food_coupling_per_h * case.filter.food_c
         + model.leak_per_h * limit_c
-        + model.cooling_k_per_h * case.habits.holding_duty(hour)
+        + model.cooling_k_per_h * case.load_profile.holding_duty(hour)
     )
     air_c = case.sensor.air_c if case.trusted else None
     return [

@@ -10,12 +10,12 @@ UNKNOWN_MARGIN_K = 0.1
 
 
 @dataclass(frozen=True)
-class Caution:
+class FoodMargin:
     quickness: float
     """The food may follow the air this many times faster than the model says."""
 
     @classmethod
-    def within_bounds(cls, quickness: float) -> "Caution":
+    def within_bounds(cls, quickness: float) -> "FoodMargin":
         return cls(
             max(quickness, LEAST_QUICKNESS) if quickness < MOST_QUICKNESS else MOST_QUICKNESS
         )
@@ -26,5 +26,5 @@ class Caution:
         return (1 + doubt) / 2 * food_sigma_k + doubt * UNKNOWN_MARGIN_K
 
 
-UNIDENTIFIED = Caution(MOST_QUICKNESS)
-IDENTIFIED = Caution(IDENTIFIED_QUICKNESS)
+UNIDENTIFIED = FoodMargin(MOST_QUICKNESS)
+IDENTIFIED = FoodMargin(IDENTIFIED_QUICKNESS)
