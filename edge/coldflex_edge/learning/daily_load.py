@@ -11,11 +11,8 @@ SLOTS = 48
 SHORTEST_SPELL = 8
 HARMONICS = 3
 """Prices repeat daily, as customers do. Without these the rush hour is mistaken for slow food."""
-_SPELLS = [
-    (first, length)
-    for first in range(SLOTS)
-    for length in range(SHORTEST_SPELL, SLOTS - SHORTEST_SPELL + 1)
-]
+_SPELLS = np.mgrid[:SLOTS, SHORTEST_SPELL : SLOTS - SHORTEST_SPELL + 1].reshape(2, -1)
+"""Every first half-hour with every length."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,12 @@ class Daytime:
 
     def swing(self, series: Series) -> Floats:
         """1 higher by day than by night, and zero on average."""
-        return _swing(_slots(series), self.first, self.length)
+        return self.by_slot()[_slots(series)]
+
+    def by_slot(self) -> Floats:
+        return np.asarray(
+            ((np.arange(SLOTS) - self.first) % SLOTS < self.length) - self.length / SLOTS
+        )
 
 
 @dataclass(frozen=True)
@@ -51,27 +53,32 @@ class DailyLoad:
 
 
 def daily_waves(series: Series) -> Floats:
-    angles = np.outer(np.arange(1, HARMONICS + 1), 2 * np.pi * (series.wall_s % DAY_S) / DAY_S)
-    return np.vstack([np.cos(angles), np.sin(angles)])
+    turns = np.cumprod([np.exp(2j * np.pi * (series.wall_s % DAY_S) / DAY_S)] * HARMONICS, axis=0)
+    return np.vstack([turns.real, turns.imag])
 
 
-def slot_indicators(series: Series) -> Floats:
-    """A row a half-hour of the day."""
-    return np.equal.outer(np.arange(SLOTS), _slots(series)).astype(float)
+def slot_heat(series: Series, by_lag: Floats) -> Floats:
+    """A row a half-hour of the day: heat in that half-hour alone, spread over these lags."""
+    slots, steps = _slots(series), np.arange(len(series))
+    rows = np.zeros((SLOTS, len(series)))
+    for lag, share in enumerate(by_lag):
+        rows[slots[: len(steps) - lag], steps[lag:]] += share
+    return rows
 
 
 def best_daytime(slot_responses: Floats, unexplained: Floats) -> Daytime:
     """The spell of extra load that explains most, given what a load in each half-hour would do."""
-    first, length = np.array(_SPELLS).T[:, :, None]
-    swings = _swing(np.arange(SLOTS), first, length)
-    spread = ((swings @ (slot_responses @ slot_responses.T)) * swings).sum(axis=1)
-    explained = swings @ (slot_responses @ unexplained) / np.sqrt(np.maximum(spread, 1e-12))
-    return Daytime(*_SPELLS[int(explained.argmax())])
+    # A swing is zero on average, and so is the sum of its slots once their mean is taken off.
+    centred = slot_responses - slot_responses.mean(axis=0)
+    running = np.tri(SLOTS, k=-1)
+    products = running @ (centred @ centred.T) @ running.T
+    explains = running @ (centred @ unexplained)
+    first, length = _SPELLS
+    end = (first + length) % SLOTS
+    spread = products[end, end] - 2 * products[first, end] + products[first, first]
+    best = ((explains[end] - explains[first]) / np.sqrt(np.maximum(spread, 1e-12))).argmax()
+    return Daytime(int(first[best]), int(length[best]))
 
 
 def _slots(series: Series) -> Ints:
     return series.wall_s % DAY_S * SLOTS // DAY_S
-
-
-def _swing(slots: Ints, first: int | Ints, length: int | Ints) -> Floats:
-    return np.asarray(((slots - first) % SLOTS < length) - length / SLOTS)

@@ -1,23 +1,24 @@
 """Maximum-likelihood identification of a case's model, with standard errors."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import approx_fprime, least_squares
-from scipy.signal import lfilter
+from scipy.linalg.lapack import dtbtrs
 
 from coldflex_edge.estimation.food_margin import IDENTIFIED_QUICKNESS
 from coldflex_edge.learning.daily_load import DailyLoad
-from coldflex_edge.learning.innovations import SteadyFilter
+from coldflex_edge.learning.innovations import SteadyFilter, steady_filters
 from coldflex_edge.learning.likelihood import (
     COOLING,
     DAY_LOAD,
     DEFROST,
     INFORMATION_SHARE,
-    WAVE_SIGMA_K_PER_H,
     WAVES,
     Likelihood,
+    Regression,
+    gain_prior,
 )
 from coldflex_edge.learning.series import Series, bridged
 from coldflex_shared.arrays import Floats
@@ -34,6 +35,9 @@ PRIOR_SIGMAS = {
 """On the log scale. Against thousands of samples the prior decides only where they are silent."""
 SEARCH_RANGE = math.log(50)
 ROUNDS = 3
+MOST_STEPS = 25
+SETTLED = 0.1
+"""A round ends when a step promises less log-likelihood than this."""
 SHORTEST_H = 12
 NORMAL_99 = 2.33
 QUICKEST_FOOD_H = 2.0
@@ -42,7 +46,10 @@ LEAST_FOOD_SWING_K = 0.25
 """Food that hardly moved cannot be told from small errors in the model, however precise the fit."""
 
 _SIGMAS = np.array(list(PRIOR_SIGMAS.values()))
-_DIFFERENCE = 1e-4
+_DIFFERENCE = 1e-5
+_NUDGES = _DIFFERENCE * np.eye(len(_SIGMAS), len(_SIGMAS) + 1, 1)
+_LOGS, _GAINS = slice(len(_SIGMAS)), slice(len(_SIGMAS), None)
+_NOISES = ("air_noise", "load_noise", "sensor_sigma_k")
 
 
 class FitError(Exception):
@@ -91,82 +98,129 @@ def fit_case(series: Series, prior: CaseModel) -> Fit:
 
 def _food_swing_k(series: Series, model: CaseModel) -> float:
     air_c, kept = bridged(series.air_c), math.exp(-series.step_h / model.food_tau_h)
-    return float(np.std(lfilter([1 - kept], [1, -kept], air_c - air_c.mean())))
+    band = np.tile([1.0, -kept], (len(air_c), 1)).T
+    return float(np.std(dtbtrs(band, (1 - kept) * (air_c - air_c.mean()), uplo="L")[0]))
+
+
+class _Point(NamedTuple):
+    logs: Floats
+    """Of each searched parameter over its prior."""
+    filters: SteadyFilter
+    """Of this model, and then with each parameter nudged."""
+    leaks_per_h: Floats
+    regression: Regression
 
 
 class _Search:
-    """Alternates between the parameters and the rest: daytime, weights and the noise's scale."""
+    """Alternates between the parameters and the rest: daytime, weights and the noise's scale.
+
+    The parameters take Gauss-Newton steps, with the gains solved for exactly at each (Kaufman, "A
+    variable projection method for solving separable nonlinear least squares problems").
+    """
 
     def __init__(self, likelihood: Likelihood, prior: CaseModel) -> None:
         self.likelihood = likelihood
-        self._prior = prior
-        self._logs = np.zeros(len(PRIOR_SIGMAS))
-        likelihood.reweigh(self._solve(self._logs)[1])
+        self._prior = asdict(prior)
+        self._point = self._at(np.zeros(len(PRIOR_SIGMAS)))
+        likelihood.reweigh(likelihood.solve(*self._point.regression)[1])
 
     def improve(self) -> None:
-        self.likelihood.find_daytime(self._model(self._logs))
-        self._logs = least_squares(
-            self._residuals,
-            self._logs,
-            jac=lambda logs: approx_fprime(logs, self._residuals, _DIFFERENCE),
-            bounds=(-SEARCH_RANGE, SEARCH_RANGE),
-            ftol=1e-5,
-            max_nfev=25,
-        ).x
-        innovations_k = self._solve(self._logs)[1]
-        self.likelihood.reweigh(innovations_k)
-        expected = SteadyFilter(self._model(self._logs), self.likelihood.series.step_h).variance
-        scale = math.sqrt(self.likelihood.variance(innovations_k) / expected)
-        noises = ("air_noise", "load_noise", "sensor_sigma_k")
-        self._prior = replace(self._prior, **{n: getattr(self._prior, n) * scale for n in noises})
+        likelihood = self.likelihood
+        likelihood.find_daytime(self._point.filters.row(0), self._point.regression)
+        innovations_k = self._descend()
+        likelihood.reweigh(innovations_k)
+        scale = math.sqrt(likelihood.variance(innovations_k) / self._point.filters.variance[0])
+        self._prior |= {name: self._prior[name] * scale for name in _NOISES}
+        self._point = self._at(self._point.logs)
 
     def result(self) -> Fit:
-        gains, innovations_k = self._solve(self._logs)
+        likelihood, point = self.likelihood, self._point
+        gains, innovations_k = likelihood.solve(*point.regression)
         if gains[COOLING] <= 0:
             raise FitError("the air does not get colder when the cooling runs")
         model = replace(
-            self._model(self._logs),
+            CaseModel(**{name: float(row[0]) for name, row in self._models(point.logs).items()}),
             cooling_k_per_h=float(gains[COOLING]),
             defrost_k_per_h=max(float(gains[DEFROST]), 0.0),
         )
         return Fit(
             model,
-            _food_swing_k(self.likelihood.series, model),
-            self._standard_errors(model, gains),
-            DailyLoad(self.likelihood.daytime, float(gains[DAY_LOAD]), tuple(gains[WAVES])),
-            np.where(self.likelihood.usable, innovations_k, np.nan),
+            _food_swing_k(likelihood.series, model),
+            self._standard_errors(model, gains, innovations_k),
+            DailyLoad(likelihood.daytime, float(gains[DAY_LOAD]), tuple(gains[WAVES])),
+            np.where(likelihood.usable, innovations_k, np.nan),
         )
 
-    def _standard_errors(self, model: CaseModel, gains: Floats) -> dict[str, float]:
+    def _descend(self) -> Floats:
+        """Move to the best parameters for the present weights, and give their innovations."""
+        cost, gains, innovations_k = self._judge(self._point)
+        damping, slopes = 0.0, None
+        for _ in range(MOST_STEPS):
+            logs = self._point.logs
+            if slopes is None:
+                information, slopes = self._linearise(gains, innovations_k)
+                information[_LOGS, _LOGS] += np.diag(_SIGMAS**-2.0)
+            step, promised = _damped_step(information, slopes + logs / _SIGMAS**2, damping)
+            if promised < SETTLED:
+                break
+            trial = self._at(np.clip(logs + step, -SEARCH_RANGE, SEARCH_RANGE))
+            judged = self._judge(trial)
+            if judged[0] < cost:
+                self._point, (cost, gains, innovations_k) = trial, judged
+                damping, slopes = damping / 4, None
+            else:
+                damping = max(4 * damping, promised / float(step @ step))
+        return innovations_k
+
+    def _judge(self, point: _Point) -> tuple[float, Floats, Floats]:
+        """Minus the log of the posterior, with the best gains and their innovations."""
+        gains, innovations_k = self.likelihood.solve(*point.regression)
+        errors = np.concatenate([self.likelihood.weights * innovations_k, point.logs / _SIGMAS])
+        return (errors @ errors + gains**2 @ gain_prior(len(gains))) / 2, gains, innovations_k
+
+    def _linearise(self, gains: Floats, innovations_k: Floats) -> tuple[Floats, Floats]:
+        """The information on parameters and gains, and the misfit's slope by the parameters."""
+        likelihood, point = self.likelihood, self._point
+        changes = likelihood.changes(point.filters, point.leaks_per_h, gains, innovations_k)
+        rows = np.vstack([changes / _DIFFERENCE, -point.regression.rows]) * likelihood.weights
+        information = rows @ rows.T
+        information[_GAINS, _GAINS] += np.diag(gain_prior(len(gains)))
+        return information, rows[_LOGS] @ (likelihood.weights * innovations_k)
+
+    def _standard_errors(
+        self, model: CaseModel, gains: Floats, innovations_k: Floats
+    ) -> dict[str, float]:
         """From the inverse of the Fisher information, over all parameters at once."""
-        likelihood = self.likelihood
-
-        # The gains move with the searched parameters, and so share in their uncertainty.
-        def with_gains(logs: Floats) -> Floats:
-            return np.concatenate(self._solve(logs))
-
-        slopes = approx_fprime(self._logs, with_gains, _DIFFERENCE)
-        gain_slopes, weighted = slopes[: len(gains)], slopes[len(gains) :].T * likelihood.weights
-        of_logs = np.linalg.inv(INFORMATION_SHARE * weighted @ weighted.T + np.diag(_SIGMAS**-2.0))
-        rows = likelihood.regression(model).rows
-        of_gains = np.linalg.inv(INFORMATION_SHARE * likelihood.information(rows))
-        gain_errors = np.sqrt(np.diag(of_gains + gain_slopes @ of_logs @ gain_slopes.T))
-        shares = np.sqrt(np.diag(of_logs)).tolist()
+        information = INFORMATION_SHARE * self._linearise(gains, innovations_k)[0]
+        information[_LOGS, _LOGS] += np.diag(_SIGMAS**-2.0)
+        errors = np.sqrt(np.diag(np.linalg.inv(information)))
+        shares, gain_errors = errors[_LOGS].tolist(), errors[_GAINS].tolist()
         return {
             **{n: getattr(model, n) * share for n, share in zip(PRIOR_SIGMAS, shares, strict=True)},
-            "cooling_k_per_h": float(gain_errors[COOLING]),
-            "defrost_k_per_h": float(gain_errors[DEFROST]),
-            "day_over_night_k_per_h": float(gain_errors[DAY_LOAD]),
+            "cooling_k_per_h": gain_errors[COOLING],
+            "defrost_k_per_h": gain_errors[DEFROST],
+            "day_over_night_k_per_h": gain_errors[DAY_LOAD],
         }
 
-    def _model(self, logs: Floats) -> CaseModel:
-        factors = zip(PRIOR_SIGMAS, np.exp(logs).tolist(), strict=True)
-        return replace(self._prior, **{n: getattr(self._prior, n) * f for n, f in factors})
+    def _models(self, logs: Floats) -> dict[str, Floats]:
+        factors = dict(zip(PRIOR_SIGMAS, np.exp(logs[:, None] + _NUDGES), strict=True))
+        unchanged = np.ones(_NUDGES.shape[1])
+        return {name: value * factors.get(name, unchanged) for name, value in self._prior.items()}
 
-    def _solve(self, logs: Floats) -> tuple[Floats, Floats]:
-        return self.likelihood.solve(*self.likelihood.regression(self._model(logs)))
+    def _at(self, logs: Floats) -> _Point:
+        models = self._models(logs)
+        filters, leaks = steady_filters(models, self.likelihood.series.step_h), models["leak_per_h"]
+        return _Point(logs, filters, leaks, self.likelihood.regression(filters.row(0), leaks[0]))
 
-    def _residuals(self, logs: Floats) -> Floats:
-        gains, innovations_k = self._solve(logs)
-        priors = [gains[WAVES] / WAVE_SIGMA_K_PER_H, logs / _SIGMAS]
-        return np.concatenate([self.likelihood.weights * innovations_k, *priors])
+
+def _damped_step(information: Floats, slopes: Floats, damping: float) -> tuple[Floats, float]:
+    """Levenberg's step for the parameters, of a factor e at most, and the gain that it promises."""
+    shared = information[_GAINS, _LOGS]
+    curvature = information[_LOGS, _LOGS] - shared.T @ np.linalg.solve(
+        information[_GAINS, _GAINS], shared
+    )
+    bends, axes = np.linalg.eigh(curvature)
+    pulls = -slopes @ axes
+    while np.linalg.norm(moves := pulls / (bends + damping)) > 1:
+        damping = 2 * damping + 1
+    return axes @ moves, float(moves @ (pulls - bends * moves / 2))

@@ -39,16 +39,15 @@ class History:
         if not 0.5 <= sample.hours * 3600 / SAMPLE_S <= 1.5:
             return
         cases = [sample.cases[name] for name in self._index]
-        values = np.array([(c.air_c, c.cooling, c.defrost) for c in cases], dtype=float)
-        self._ring[:, :, slot % KEPT_SAMPLES] = np.nan_to_num(
-            np.rint(values * _SCALE), nan=_MISSING
-        )
+        self._ring[:, :, slot % KEPT_SAMPLES] = [
+            (_word(case.air_c), _word(case.cooling), _word(case.defrost)) for case in cases
+        ]
 
     def _move_to(self, slot: int) -> None:
         """Blank what was skipped. If the clock went back, blank what now lies in the future."""
         first, last = sorted((self._newest, slot))
-        stale = np.arange(max(first + 1, last + 1 - KEPT_SAMPLES), last + 1)
-        self._ring[:, :, stale % KEPT_SAMPLES] = _MISSING
+        for stale in range(max(first + 1, last + 1 - KEPT_SAMPLES), last + 1):
+            self._ring[:, :, stale % KEPT_SAMPLES] = _MISSING
         self._newest = slot
 
     def series(self, name: str) -> Series:
@@ -86,3 +85,10 @@ class History:
                 raise ValueError(f"the history of {name} is damaged") from error
             ring[self._index[name]] = np.frombuffer(words, _WORD).reshape(3, KEPT_SAMPLES)
         self._ring, self._newest = ring, state.newest
+
+
+def _word(value: float | None) -> int:
+    """Hundredths; what is unknown or does not fit is missing."""
+    if value is not None and abs(value) * _SCALE < -_MISSING - 1:
+        return round(value * _SCALE)
+    return _MISSING

@@ -15,9 +15,9 @@ from coldflex_edge.learning.daily_load import (
     Daytime,
     best_daytime,
     daily_waves,
-    slot_indicators,
+    slot_heat,
 )
-from coldflex_edge.learning.innovations import SteadyFilter
+from coldflex_edge.learning.innovations import SteadyFilter, lagged
 from coldflex_edge.learning.series import Series, bridged
 from coldflex_shared.arrays import Floats
 from coldflex_shared.thermal import CaseModel
@@ -31,6 +31,9 @@ COOLING, DEFROST, DAY_LOAD = range(3)
 WAVES = slice(-2 * HARMONICS, None)
 WAVE_SIGMA_K_PER_H = 1.0
 _LEAST_VARIANCE = 1e-4
+_STARTS = slice(3, 6)
+_START_SHAPES = np.array([[1.0, 0, 0], [1, -1, 0], [1, -2, 1]])
+"""Through the poles these span what any starting state adds, and are far from parallel."""
 
 
 class Regression(NamedTuple):
@@ -49,34 +52,48 @@ class Likelihood:
         self.weights = self.usable.astype(float)
         self.daytime = Daytime(14, 30)
         air_c = bridged(series.air_c)
-        self._air_k = air_c - air_c.mean()
-        self._heat = np.array(
+        self._air = lagged(air_c - air_c.mean())
+        self._room = lagged(bridged(series.room_c) - air_c.mean())
+        self._heat = np.vstack(
             [
                 -bridged(series.cooling),
                 np.nan_to_num(series.defrost),
                 self.daytime.swing(series),
-                bridged(series.room_c) - air_c.mean(),
-                *daily_waves(series),
+                np.zeros((len(_START_SHAPES), len(series))),
+                daily_waves(series),
             ]
         )
+        self._lagged_heat = lagged(self._heat)
 
-    def regression(self, model: CaseModel) -> Regression:
-        steady = SteadyFilter(model, self.series.step_h)
-        cooling, defrost, day, room, *waves = steady.of_heat(self._heat)
-        target = steady.of_air(self._air_k) - model.leak_per_h * room
-        starts = steady.of_start(len(target))
-        return Regression(target, np.array([cooling, defrost, day, *starts, *waves]))
+    def regression(self, steady: SteadyFilter, leak_per_h: float) -> Regression:
+        rows = np.empty((len(self._heat) + 1, len(self.series)))
+        np.matmul(steady.heat_zeros, self._lagged_heat, out=rows[:-1])
+        rows[_STARTS, :3] = _START_SHAPES
+        rows[-1] = steady.air_zeros @ self._air - leak_per_h * steady.heat_zeros @ self._room
+        rows = steady.through_poles(rows)
+        return Regression(rows[-1], rows[:-1])
+
+    def changes(
+        self, filters: SteadyFilter, leaks_per_h: Floats, gains: Floats, innovations_k: Floats
+    ) -> Floats:
+        """How the innovations change, to first order, from the first filter to each other one."""
+
+        def change(coefficients: Floats) -> Floats:
+            return np.asarray(coefficients[1:] - coefficients[0])
+
+        return filters.row(0).through_poles(
+            change(filters.air_zeros) @ self._air
+            - change(filters.heat_zeros * leaks_per_h[:, None]) @ self._room
+            - change(filters.heat_zeros) @ lagged(gains @ self._heat)
+            - change(filters.poles) @ lagged(innovations_k)
+        )
 
     def solve(self, target: Floats, rows: Floats) -> tuple[Floats, Floats]:
         """The best gains and what they leave unexplained, for one target or a row of each."""
-        gains = np.linalg.solve(self.information(rows), rows * self.weights**2 @ target.T).T
+        weighted = rows * self.weights**2
+        information = weighted @ rows.T + np.diag(gain_prior(len(rows)))
+        gains = np.linalg.solve(information, weighted @ target.T).T
         return gains, target - gains @ rows
-
-    def information(self, rows: Floats) -> Floats:
-        """About the gains. The waves, which are the last rows, start from a prior of zero."""
-        prior = np.full(len(rows), 1e-6)
-        prior[WAVES] = WAVE_SIGMA_K_PER_H**-2
-        return np.asarray(rows * self.weights**2 @ rows.T + np.diag(prior))
 
     def reweigh(self, innovations_k: Floats) -> None:
         """The expectation step for Student-t errors; the weights also divide by their scale."""
@@ -90,20 +107,33 @@ class Likelihood:
     def variance(self, innovations_k: Floats) -> float:
         return max(float(np.mean(innovations_k[self.usable] ** 2)), _LEAST_VARIANCE)
 
-    def find_daytime(self, model: CaseModel) -> None:
-        target, rows = self.regression(model)
-        rows[DAY_LOAD] = rows[WAVES] = 0.0
-        slots = SteadyFilter(model, self.series.step_h).of_heat(slot_indicators(self.series))
-        _, left = self.solve(np.vstack([slots, target]), rows)
-        self.daytime = best_daytime(left[:-1] * self.weights, left[-1] * self.weights)
+    def find_daytime(self, steady: SteadyFilter, regression: Regression) -> None:
+        """Also brings the regression's row for the daytime up to date."""
+        target, rows = regression
+        others = rows.copy()
+        others[DAY_LOAD] = others[WAVES] = 0.0
+        slots = steady.through_poles(slot_heat(self.series, steady.heat_zeros))
+        _, left = self.solve(np.vstack([slots, target]), others)
+        left *= self.weights
+        self.daytime = best_daytime(left[:-1], left[-1])
         self._heat[DAY_LOAD] = self.daytime.swing(self.series)
+        self._lagged_heat[DAY_LOAD] = lagged(self._heat[DAY_LOAD])
+        rows[DAY_LOAD] = self.daytime.by_slot() @ slots
 
     def load_for(self, model: CaseModel) -> DailyLoad:
         """The daily load that suits a model as it stands, its own gains included."""
-        self.reweigh(self.solve(*self.regression(model))[1])
-        self.find_daytime(model)
-        target, rows = self.regression(model)
+        steady = SteadyFilter.of(model, self.series.step_h)
+        target, rows = regression = self.regression(steady, model.leak_per_h)
+        self.reweigh(self.solve(target, rows)[1])
+        self.find_daytime(steady, regression)
         target -= model.cooling_k_per_h * rows[COOLING] + model.defrost_k_per_h * rows[DEFROST]
-        level = SteadyFilter(model, self.series.step_h).of_heat(np.ones(len(target)))
+        level = steady.through_poles(steady.heat_zeros @ lagged(np.ones((1, len(target)))))
         gains, _ = self.solve(target, np.vstack([level, rows[DAY_LOAD:]]))
         return DailyLoad(self.daytime, float(gains[1]), tuple(gains[WAVES]), float(gains[0]))
+
+
+def gain_prior(count: int) -> Floats:
+    """What is known of the gains beforehand. The waves, which come last, are near zero."""
+    information = np.full(count, 1e-6)
+    information[WAVES] = WAVE_SIGMA_K_PER_H**-2
+    return information

@@ -1,15 +1,20 @@
-"""How well a model foresees the air an hour ahead, run through the gateway's own filter."""
+"""How well a model foresees the air an hour ahead."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_discrete_are
+from scipy.linalg.lapack import dtbtrs
 
-from coldflex_edge.estimation.filter import BLIND_FOOD_SIGMA_K, CaseFilter
 from coldflex_edge.learning.daily_load import DailyLoad
 from coldflex_edge.learning.fit import FitError
 from coldflex_edge.learning.series import Series, bridged
 from coldflex_shared.arrays import Floats
-from coldflex_shared.thermal import AIR, CaseModel, discretise
+from coldflex_shared.thermal import AIR, FOOD, CaseModel, Discrete, discretise
+
+DEFROST_DOUBT = 0.5
+"""The model of a defrost is crude: its error is taken as this share of full cooling."""
+_READ, _DOUBTED, _UNREAD, _BLIND = range(4)
 
 
 @dataclass(frozen=True)
@@ -25,10 +30,11 @@ def predict_hour_ahead(series: Series, model: CaseModel, load: DailyLoad) -> Flo
     room_c = bridged(series.room_c) + load.k_per_h(series) / model.leak_per_h
     inputs = np.column_stack([room_c, bridged(series.cooling), np.nan_to_num(series.defrost)])
     ahead = series.steps_per_hour
-    states = _filtered(series, model, inputs)[:-ahead]
-    transition, gains, _ = discretise(model, series.step_h)
+    discrete = discretise(model, series.step_h)
+    transition, moves = discrete.transition, inputs @ discrete.inputs.T
+    states = _filtered(series, model, discrete, moves)[:-ahead]
     for step in range(1, ahead + 1):
-        states = states @ transition.T + inputs[step : step + len(states)] @ gains.T
+        states = states @ transition.T + moves[step : step + len(states)]
     return states[:, AIR]
 
 
@@ -47,15 +53,35 @@ def score_from(first: int, series: Series, model: CaseModel, load: DailyLoad) ->
     return Score(rmse(predicted_c), rmse(now_c), int(judged.sum()))
 
 
-def _filtered(series: Series, model: CaseModel, inputs: Floats) -> Floats:
-    start_c = float(series.air_c[np.isfinite(series.air_c)][0])
-    kalman = CaseFilter.starting(model, start_c, start_c, 3 * BLIND_FOOD_SIGMA_K)
-    states = np.empty((len(series), 3))
-    for step, (room_c, cooling, defrost) in enumerate(inputs.tolist()):
-        air_c = series.air_c[step] if np.isfinite(series.air_c[step]) else None
-        if air_c is None and np.isnan(series.cooling[step]):
-            kalman.coast(series.step_h, kalman.food_c)
-        else:
-            kalman.step(series.step_h, room_c, cooling, defrost, air_c)
-        states[step] = kalman.state
-    return states
+def _filtered(series: Series, model: CaseModel, discrete: Discrete, moves: Floats) -> Floats:
+    """A Kalman filter with settled gains, one for each kind of step.
+
+    In a defrost and after a gap it believes the sensor more. Where even the cooling is unknown, it
+    trusts the thermostat to keep the air near the food.
+    """
+    read = np.isfinite(series.air_c)
+    kinds = np.where((series.defrost > 0) | ~np.r_[False, read[:-1]], _DOUBTED, _READ)
+    kinds[~read] = np.where(np.isnan(series.cooling[~read]), _BLIND, _UNREAD)
+    gains = _gains(model, discrete, series.step_h)
+    kept = np.eye(3) - gains[:, :, None] * np.eye(3)[AIR]
+    carried = kept @ discrete.transition
+    carried[_BLIND] = np.outer([1.0, 1.0, 0.0], np.eye(3)[FOOD])
+    added = moves + gains[kinds] * (np.nan_to_num(series.air_c) - moves[:, AIR])[:, None]
+    added[kinds == _BLIND] = 0.0
+    added[0] = series.air_c[read][0] * np.array([1.0, 1.0, 0.0])
+    # state[k] - carried[k] @ state[k - 1] = added[k] is one banded triangular system.
+    bands = np.zeros((len(carried), 3, 6))
+    for state in range(3):
+        bands[:, state, 3 - state : 6 - state] = -carried[:, :, state]
+    band = bands[np.roll(kinds, -1)].reshape(-1, 6).T
+    return np.asarray(dtbtrs(band, added.reshape(-1, 1), uplo="L", diag="U")[0].reshape(-1, 3))
+
+
+def _gains(model: CaseModel, discrete: Discrete, step_h: float) -> Floats:
+    sensor, observed = model.sensor_sigma_k**2, np.eye(3)[:, [AIR]]
+    settled = solve_discrete_are(discrete.transition.T, observed, discrete.noise, [[sensor]])[AIR]
+    doubted = settled + observed[:, 0] * (DEFROST_DOUBT * model.cooling_k_per_h * step_h) ** 2
+    gains = np.zeros((4, 3))
+    gains[_READ] = settled / (settled[AIR] + sensor)
+    gains[_DOUBTED] = doubted / (doubted[AIR] + sensor)
+    return gains

@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
+from scipy.linalg import solve_discrete_are
 from scipy.signal import lfilter
 
 from coldflex_edge.estimation.priors import TYPICAL_MODEL
 from coldflex_edge.learning.adoption import cautious_model, refit
 from coldflex_edge.learning.defrosts import find_defrosts, learn_schedule
-from coldflex_edge.learning.fit import FitError, fit_case
-from coldflex_edge.learning.innovations import SteadyFilter
+from coldflex_edge.learning.fit import PRIOR_SIGMAS, SEARCH_RANGE, FitError, fit_case
+from coldflex_edge.learning.innovations import SteadyFilter, lagged
 from coldflex_edge.learning.prediction import predict_hour_ahead
 from coldflex_edge.learning.residuals import check_residuals
 from coldflex_shared.thermal import discretise
@@ -35,10 +36,41 @@ def test_steady_filter_gives_the_innovations_that_filterpy_settles_on():
         kalman.predict(np.array([[0.0], [cooling], [0.0]]))
         kalman.update(air_c)
         expected.append(kalman.y.item())
-    steady = SteadyFilter(TRUE, 1 / 12)
-    found = steady.of_air(series.air_c) - steady.of_heat(-TRUE.cooling_k_per_h * series.cooling)
+    steady = SteadyFilter.of(TRUE, 1 / 12)
+    heat = -TRUE.cooling_k_per_h * series.cooling
+    found = steady.through_poles(
+        steady.air_zeros @ lagged(series.air_c) - steady.heat_zeros @ lagged(heat)
+    )
     assert found[-50:] == pytest.approx(expected[-50:], abs=2e-3)
     assert steady.variance == pytest.approx(kalman.S.item(), rel=1e-3)
+
+
+@pytest.mark.parametrize("step_h", [1 / 12, 1.0])
+def test_steady_filter_solves_the_riccati_equation_over_the_whole_search_range(step_h):
+    for logs in np.random.default_rng(0).uniform(-SEARCH_RANGE, SEARCH_RANGE, (40, 6)):
+        factors = zip(PRIOR_SIGMAS, np.exp(logs), strict=True)
+        model = replace(TYPICAL, **{name: getattr(TYPICAL, name) * by for name, by in factors})
+        transition, _, noise = discretise(model, step_h)
+        sensor, observed = model.sensor_sigma_k**2, np.eye(1, 3)
+        settled = solve_discrete_are(transition.T, observed.T, noise, [[sensor]])
+        variance = settled[0, 0] + sensor
+        corrected = transition - transition @ settled[:, :1] @ observed / variance
+        steady = SteadyFilter.of(model, step_h)
+        assert steady.variance == pytest.approx(variance, rel=1e-5)
+        assert steady.poles == pytest.approx(np.poly(corrected).real, abs=1e-5)
+
+
+def test_predictions_recover_from_a_gap(fit):
+    series = freezer(2)
+    air_c, cooling = series.air_c.copy(), series.cooling.copy()
+    air_c[200:260] = cooling[200:260] = air_c[400:403] = np.nan
+    whole, gappy = (
+        predict_hour_ahead(each, fit.model, fit.load)
+        for each in (series, replace(series, air_c=air_c, cooling=cooling))
+    )
+    assert gappy[:180] == pytest.approx(whole[:180])
+    assert np.abs(gappy - whole)[260:].max() < 1.5
+    assert gappy[380:] == pytest.approx(whole[380:], abs=0.3)
 
 
 def test_fit_recovers_the_parameters_and_the_opening_hours(fit):
