@@ -42,6 +42,10 @@ class WriteError(Exception):
     """A setpoint was refused, unanswered or read back as something else."""
 
 
+class ReadBackError(WriteError):
+    """The controller accepted a setpoint but shows another: it may round, or apply it late."""
+
+
 class Bus(Protocol):
     async def read(self) -> Readings:
         """Poll every device. A device that fails gives Nones, never an exception."""

@@ -9,16 +9,20 @@ from coldflex_edge.control.controller import AskedMode, Controller, Decision
 from coldflex_edge.control.guard import Guard, Write
 from coldflex_edge.control.store import CaseSpec, Commands, StoreSpec
 from coldflex_edge.learning.learner import Learner
-from coldflex_edge.limits import DEFAULT_LIMITS
+from coldflex_edge.limits import DEFAULT_LIMITS, USUAL_SENSOR_ACCURACY_K
 from coldflex_edge.readings import WriteError
 from coldflex_sim.direct_bus import DirectBus
 from coldflex_sim.plant.store import Store
 
 
 def store_spec(store: Store, **settings: Any) -> StoreSpec:
-    """What an installer would enter: names and kinds, and none of the plant's true parameters."""
+    """What an installer would enter: names, kinds and the sensors' class, but no true parameter."""
+    accuracy_k = 0.0 if store.design.quirks is None else USUAL_SENSOR_ACCURACY_K
     kinds = zip(store.names, store.design.kinds, strict=True)
-    cases = tuple(CaseSpec(name, kind, DEFAULT_LIMITS[kind]) for name, kind in kinds)
+    cases = tuple(
+        CaseSpec(name, kind, replace(DEFAULT_LIMITS[kind], sensor_accuracy_k=accuracy_k))
+        for name, kind in kinds
+    )
     return replace(StoreSpec(cases), **settings)
 
 

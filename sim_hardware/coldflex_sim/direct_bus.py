@@ -1,6 +1,6 @@
 """The gateway's bus laid straight on a simulated store: the same readings without sockets."""
 
-from coldflex_edge.readings import CaseReading, Readings, WriteError
+from coldflex_edge.readings import CaseReading, ReadBackError, Readings, WriteError
 from coldflex_sim.plant.controllers import ControlState
 from coldflex_sim.plant.store import RefusedError, Sensors, Store
 
@@ -38,6 +38,9 @@ class DirectBus:
             self._store.write(index, "setpoint", setpoint_c)
         except RefusedError as error:
             raise WriteError(f"{case}: {error}") from None
+        shown_c = self._store.setpoint_c(index)
+        if shown_c != round(setpoint_c, 1):
+            raise ReadBackError(f"{case}: wrote {setpoint_c} but read back {shown_c}")
 
 
 def _case_reading(sensors: Sensors, case: int) -> CaseReading:
@@ -46,9 +49,12 @@ def _case_reading(sensors: Sensors, case: int) -> CaseReading:
         air_c=None if sensors.sensor_absent(case) else sensors.air_c[case],
         setpoint_c=sensors.setpoint_c[case],
         differential_k=sensors.differential_k[case],
-        cooling=float(sensors.valve_open[case]),
+        cooling=sensors.opening[case],
         defrost=state is ControlState.DEFROST,
         evaporator_c=sensors.coil_c[case],
         door_open=state is ControlState.DOOR_OPEN,
         regulating=state is not ControlState.SWITCHED_OFF,
+        product_c=sensors.product_c[case],
+        night_setback=sensors.night,
+        night_offset_k=sensors.night_offset_k[case],
     )

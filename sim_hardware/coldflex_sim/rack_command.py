@@ -15,16 +15,23 @@ from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import LOCAL
 from coldflex_sim.modbus.server import HOST, RackServer
 from coldflex_sim.modbus.units import METER_UNIT, Units
-from coldflex_sim.plant.design import design_store
+from coldflex_sim.plant.design import PlantKind, design_store
 from coldflex_sim.plant.store import Plant, Store
 
 MAX_SPEED = 10_000
+_HARSH_ADVICE = (
+    "In the gateway's config, set sensor_accuracy_k: 0.5 and give every case the profile "
+    "danfoss-ak-cc55-single-coil."
+)
 
 
 def rack(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 5020,
     seed: Annotated[int, typer.Option(min=0, help="Decides the store and its customers.")] = 1,
     cases: Annotated[int, typer.Option(min=1, max=METER_UNIT - 1, help="Number of cases.")] = 6,
+    plant: Annotated[
+        PlantKind, typer.Option(help="harsh adds sensor errors, open cabinets and more.")
+    ] = "standard",
     speed: Annotated[float, typer.Option(help="Simulated seconds to a real second.")] = 1.0,
     start: Annotated[
         str | None, typer.Option(help="Simulated start, Danish time unless it names an offset.")
@@ -40,7 +47,8 @@ def rack(
     if not 0 < speed <= MAX_SPEED:
         raise InputError(f"--speed: {speed:g} must be above 0 and at most {MAX_SPEED}")
     scaled = ScaledClock(start=_parse_start(start), speed=speed)
-    store = Plant([design_store(seed, cases)], scaled.start, keep_trace=False).stores[0]
+    design = design_store(seed, cases, plant=plant)
+    store = Plant([design], scaled.start, keep_trace=False).stores[0]
     logging.getLogger("pymodbus").setLevel(logging.ERROR)
     server = RackServer(Units(store, scaled, strict=strict), port=port)
     asyncio.run(_serve(server, store, scaled, clock))
@@ -77,15 +85,17 @@ async def _serve(
 
 def _describe(store: Store, port: int, clock: ScaledClock) -> str:
     own_c = store.design.cases.own_setpoint_c
+    model = "AK-CC55 Compact" if store.design.quirks is None else "AK-CC55 Single Coil"
     return "\n".join(
         [
             f"Simulated store on Modbus TCP {HOST}:{port}, from "
             f"{clock.start.astimezone(LOCAL):%Y-%m-%d %H:%M %Z} at {clock.speed:g}x speed",
             *(
-                f"  unit {case + 1:3}  {name:12} AK-CC55 Compact, setpoint {own_c[case]:.1f} °C"
+                f"  unit {case + 1:3}  {name:12} {model}, setpoint {own_c[case]:.1f} °C"
                 for case, name in enumerate(store.names)
             ),
             f"  unit {METER_UNIT}  {'rack meter':12} SDM630",
+            *([] if store.design.quirks is None else [_HARSH_ADVICE]),
             "Stop with Ctrl-C.",
         ]
     )

@@ -11,6 +11,7 @@ WRITABLE: dict[int, tuple[Parameter, float]] = {
 DISCHARGE_BELOW_AIR = 0.3
 """Discharge air lies this share of the way from the case's air to its coil."""
 ALARM_MARGIN_K = 8.0
+NO_PROBE_C = 120.0
 
 
 def holding_registers(sensors: Sensors, cases: Cases, case: int) -> dict[int, int]:
@@ -21,16 +22,19 @@ def holding_registers(sensors: Sensors, cases: Cases, case: int) -> dict[int, in
     discharge_c = air_c if absent else air_c + DISCHARGE_BELOW_AIR * (coil_c - air_c)
     too_warm = not absent and air_c > cases.air_max_c[case] + ALARM_MARGIN_K
     too_cold = air_c < cases.air_min_c[case] - ALARM_MARGIN_K
-    opening_percent = 100 * sensors.valve_open[case]
+    opening_percent = round(100 * sensors.opening[case])
+    offset_k, product_c = sensors.night_offset_k[case], sensors.product_c[case]
     tenths = {
         99: setpoint_c,  # r00 cut-out
         100: differential_k,  # r01
+        124: offset_k,  # r13 night offset; this and S6 are the Single Coil's addresses
         1010: coil_c,  # u09 S5
         2529: air_c,  # u12 S3 return air
         2530: discharge_c,  # u16 S4
         2531: air_c,  # u17 thermostat air
         2543: sensors.evaporating_c[case],  # u26
-        2611: setpoint_c + differential_k,  # u90 cut-in
+        2554: NO_PROBE_C if product_c is None else product_c,  # u36 S6
+        2611: setpoint_c + sensors.night * offset_k + differential_k,  # u90 cut-in
         2701: air_c,  # U72 is called "food temp", but it repeats an air sensor
     }
     whole = {

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from coldflex_shared.arrays import Bools, Floats, Ints
-from coldflex_sim.plant.design import StoreDesign, join_cases
+from coldflex_sim.plant.design import StoreDesign, join_cases, quirks_of
 from coldflex_sim.plant.store import Plant, Truth
 from coldflex_sim.plant.tally import Trace
 
@@ -29,36 +29,55 @@ class Baseline:
 def honest_baselines(
     designs: Sequence[StoreDesign], start: datetime, end: datetime
 ) -> list[Baseline]:
-    """A baseline a store, its setpoints chosen with hindsight to 0.1 K.
+    """A baseline a store, its setpoints chosen with hindsight to the controllers' steps.
 
     Every candidate has been running since well before `start`, so it enters the period in its own
     steady state and cannot live on cold that somebody else paid for. A case that no setpoint keeps
     within limits gets the coldest allowed, and its breaches show in `truth`.
     """
-    cases = join_cases([design.cases for design in designs])
-    coldest = np.rint(10 * cases.air_min_c).astype(np.int64)
-    warmest = np.rint(10 * (cases.air_max_c - cases.differential_k)).astype(np.int64)
-    tenths = _search(designs, start, end, coldest, warmest)
+    per_k, coldest, warmest = _candidates(designs)
+    steps = _search(designs, start, end, per_k, coldest, warmest)
     while True:
-        plant = _warmed_up(designs, start, tenths / 10, keep_trace=True)
+        plant = _warmed_up(designs, start, steps / per_k, keep_trace=True)
         cold_before_kwh = [store.truth().stored_cold_kwh for store in plant.stores]
         plant.advance_to(end)
         # Cases share a rack, so one that passed beside other candidates may still fail here.
-        failing = _too_warm(plant) & (tenths > coldest)
+        failing = _too_warm(plant) & (steps > coldest)
         if not failing.any():
             break
-        tenths = tenths - failing
+        steps = steps - failing
     baselines = []
     for index, store in enumerate(plant.stores):
         truth = store.truth()
         gained_kwh = truth.stored_cold_kwh - cold_before_kwh[index]
-        setpoint_c = tenths[plant.store_of_case == index] / 10
+        setpoint_c = (steps / per_k)[plant.store_of_case == index]
         baselines.append(Baseline(setpoint_c, store.trace(), truth, gained_kwh))
     return baselines
 
 
+def _candidates(designs: Sequence[StoreDesign]) -> tuple[Floats, Ints, Ints]:
+    """Each controller's steps to a kelvin, and in those steps its coldest and warmest setpoint.
+
+    Between them the true cut-out and cut-in lie within the air limits, by day and by night.
+    """
+    cases, quirks = join_cases([design.cases for design in designs]), quirks_of(designs)
+    per_k = np.full(len(cases), 10.0)
+    coldest_c, warmest_c = cases.air_min_c, cases.air_max_c - cases.differential_k
+    if quirks is not None:
+        per_k = np.rint(1 / quirks.setpoint_step_k)
+        coldest_c = coldest_c + quirks.air_error_k
+        warmest_c = warmest_c + quirks.air_error_k - quirks.night_offset_k
+    coldest, warmest = np.ceil(per_k * coldest_c - 1e-6), np.floor(per_k * warmest_c + 1e-6)
+    return per_k, coldest.astype(np.int64), warmest.astype(np.int64)
+
+
 def _search(
-    designs: Sequence[StoreDesign], start: datetime, end: datetime, coldest: Ints, warmest: Ints
+    designs: Sequence[StoreDesign],
+    start: datetime,
+    end: datetime,
+    per_k: Floats,
+    coldest: Ints,
+    warmest: Ints,
 ) -> Ints:
     """Narrow, for every case at once, the gap between a setpoint that passes and one that fails."""
     passes, fails = coldest, warmest + 1
@@ -66,7 +85,7 @@ def _search(
         copies = int(np.clip(CHEAP_CASES // len(coldest), 1, gap - 1))
         shares = np.arange(1, copies + 1)[:, None] / (copies + 1)
         tried = passes + np.floor(shares * (fails - passes) + 1e-9).astype(np.int64)
-        plant = _warmed_up(list(designs) * copies, start, tried.ravel() / 10, keep_trace=False)
+        plant = _warmed_up(list(designs) * copies, start, (tried / per_k).ravel(), keep_trace=False)
         plant.advance_to(end)
         too_warm = _too_warm(plant).reshape(tried.shape)
         passes = np.where(too_warm, passes, tried).max(axis=0)

@@ -51,7 +51,7 @@ class Racks:
         demand_kw = self._by_group(wanted_kw)
         served_kw = np.minimum(demand_kw, self.capacity_kw)
         divisor_kw = np.maximum(demand_kw, 1e-9)
-        needed_c = self._by_group(wanted_kw * air_c) / divisor_kw - EVAPORATION_BELOW_AIR_K
+        needed_c = self._guiding_air_c(wanted_kw, divisor_kw, air_c) - EVAPORATION_BELOW_AIR_K
         self.evaporating_c = np.where(demand_kw > 0, needed_c, self.evaporating_c)
         power_kw = self._switch_stages(minute, served_kw) / self.group_cop(outdoor_c)
         cooling_kw = wanted_kw * (served_kw / divisor_kw)[self.group_of_case]
@@ -59,6 +59,10 @@ class Racks:
 
     def group_cop(self, outdoor_c: Floats) -> Floats:
         return cop(self.evaporating_c, outdoor_c[self._store_of_group], self._carnot_share)
+
+    def _guiding_air_c(self, wanted_kw: Floats, demand_kw: Floats, air_c: Floats) -> Floats:
+        """The air that the suction pressure follows: the mean of the cases that are cooling."""
+        return self._by_group(wanted_kw * air_c) / demand_kw
 
     def _switch_stages(self, minute: int, served_kw: Floats) -> Floats:
         """The suction line buffers the gap between stages and demand, and the stages repay it."""
@@ -77,3 +81,12 @@ class Racks:
 
     def _by_store(self, per_group: Floats) -> Floats:
         return per_group[: self._stores] + per_group[self._stores :]
+
+
+class ColdestCaseRacks(Racks):
+    """Suction pressure follows a group's coldest case, so that one makes all the others dearer."""
+
+    def _guiding_air_c(self, wanted_kw: Floats, demand_kw: Floats, air_c: Floats) -> Floats:
+        coldest_c = np.full(len(demand_kw), np.inf)
+        np.minimum.at(coldest_c, self.group_of_case, air_c)
+        return coldest_c

@@ -71,7 +71,7 @@ def disturbances_on(designs: Sequence[StoreDesign], utc_day: int) -> Disturbance
 
 
 @lru_cache(maxsize=8)
-def _local_minutes(utc_day: int) -> Ints:
+def local_minutes(utc_day: int) -> Ints:
     hours = [local_hour(minute_start(utc_day * DAY_MIN + hour * 60)) for hour in range(24)]
     return (np.array(hours, dtype=np.int64)[:, None] * 60 + np.arange(60)).ravel()
 
@@ -92,7 +92,7 @@ def _draw_day(design: StoreDesign, utc_day: int) -> Disturbances:
     rng = np.random.default_rng([design.seed, 1, utc_day])
     cases = design.cases
     shape = (DAY_MIN, len(cases))
-    wall_min = _local_minutes(utc_day)[:, None]
+    wall_min = local_minutes(utc_day)[:, None]
     hour = wall_min / 60
     night = (hour < design.opens_h) | (hour >= design.closes_h)
     outdoor_c = _outdoor_c(utc_day)[:, None]

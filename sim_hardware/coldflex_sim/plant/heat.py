@@ -1,5 +1,6 @@
 """The heat balance of air, food and evaporator coil, a minute at a time."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,21 @@ def exchange_heat(
         now.air_c + STEP_H * air_kw / cases.air_kwh_per_k,
         now.food_c + STEP_H * to_food_kw / cases.food_kwh_per_k,
         now.coil_c + STEP_H * (to_coil_kw + heater_kw - cooling_kw) / cases.coil_kwh_per_k,
+    )
+
+
+def fans_and_heaters_kw(cases: Cases, now: Temperatures, defrost: Bools) -> Floats:
+    """The electricity that `exchange_heat` turns into heat inside the cases."""
+    heating = defrost & cases.frozen
+    return np.where(heating, cases.heater_kw * (now.coil_c < HEATER_STOP_C), cases.fan_kw)
+
+
+def stocked(cases: Cases, stock: Floats) -> Cases:
+    """With this share of their food. Its surface shrinks less than its mass, so it is quicker."""
+    return replace(
+        cases,
+        food_kwh_per_k=stock * cases.food_kwh_per_k,
+        food_kw_per_k=stock ** (2 / 3) * cases.food_kw_per_k,
     )
 
 

@@ -1,9 +1,11 @@
 """One store of a plant: what its instruments show, what is true, and what can go wrong."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import floor_to
 from coldflex_sim.plant.compressors import EVAPORATION_BELOW_AIR_K, cop
-from coldflex_sim.plant.controllers import ABSENT_SENSOR_C, ControlState
+from coldflex_sim.plant.controllers import ABSENT_SENSOR_C, ControlState, HarshControllers
 from coldflex_sim.plant.design import StoreDesign
 from coldflex_sim.plant.engine import Engine
 from coldflex_sim.plant.heat import Temperatures, stored_cold_kwh
@@ -41,6 +43,12 @@ class Sensors(NamedTuple):
     night: bool
     power_kw: float
     energy_kwh: float
+    opening: list[float]
+    """Of the valve, from 0 to 1."""
+    product_c: list[float | None]
+    """None where there is no product probe."""
+    night_offset_k: list[float]
+    """What the controller adds to its setpoint while `night` is true."""
 
     def sensor_absent(self, case: int) -> bool:
         return self.air_c[case] == ABSENT_SENSOR_C
@@ -77,23 +85,35 @@ class Store:
         self.silent: set[int] = set()
         """Cases whose controller does not answer."""
         self.meter_silent = False
+        self.late_s: dict[int, float] = {}
+        """Cases whose controller applies and shows a write only this much later."""
         self._index = index
         first = int(np.searchsorted(plant.store_of_case, index))
         self._span = slice(first, first + len(self.names))
         self._door_switches: set[int] = set()
+        quirks, count = self.design.quirks, len(self.names)
+        self._modulating = quirks.modulating.tolist() if quirks else [False] * count
+        self._night_offset_k = quirks.night_offset_k.tolist() if quirks else [0.0] * count
 
     def sensors(self) -> Sensors:
         plant, span, controllers = self.plant, self._span, self.plant.controllers
         today, row = plant.today, plant.row
-        air_c = plant.temperatures.air_c[span] + today.air_noise_k[row, span]
+        air_c = plant.sensed_air_c[span] + today.air_noise_k[row, span]
         coil_c = plant.temperatures.coil_c[span] + today.air_noise_k[row - 720, span]
         evaporating_c = plant.racks.evaporating_c[plant.racks.group_of_case[span]]
         shown_c = np.array([controllers.reported_c(air_c, span), coil_c, evaporating_c]).round(1)
         air, coil, evaporating = shown_c.tolist()
         valve_open = controllers.valve_open[span].tolist()
         main_switch = controllers.main_switch[span].tolist()
-        conditions = zip(air, valve_open, today.defrost[row, span], main_switch, strict=True)
+        conditions = zip(air, valve_open, plant.defrost[span].tolist(), main_switch, strict=True)
         power_kw = plant.power_kw[self._index] * (1 + today.meter_error[row, self._index])
+        night = today.night[row, self._index]
+        opening: list[float] = list(map(float, valve_open))
+        if isinstance(controllers, HarshControllers):
+            night, opening = (
+                controllers.setback[span][0],
+                controllers.opening[span].round(2).tolist(),
+            )
         return Sensors(
             air_c=air,
             coil_c=coil,
@@ -103,10 +123,21 @@ class Store:
             setpoint_c=controllers.setpoint_c[span].tolist(),
             differential_k=controllers.differential_k[span].tolist(),
             main_switch=main_switch,
-            night=bool(today.night[row, self._index]),
+            night=bool(night),
             power_kw=round(float(power_kw), 3),
             energy_kwh=round(float(plant.meter_kwh[self._index]), 3),
+            opening=opening,
+            product_c=self._product_c(),
+            night_offset_k=self._night_offset_k.copy(),
         )
+
+    def _product_c(self) -> list[float | None]:
+        plant, span = self.plant, self._span
+        if self.design.quirks is None:
+            return [None] * len(self.names)
+        error_k = self.design.quirks.probe_error_k + plant.today.air_noise_k[plant.row - 360, span]
+        shown_c = (plant.temperatures.food_c[span] + error_k).round(1).tolist()
+        return [None if math.isnan(value_c) else value_c for value_c in shown_c]
 
     def _state(
         self, case: int, air_c: float, valve_open: bool, defrost: bool, main_switch: int
@@ -119,32 +150,52 @@ class Store:
             return ControlState.EMERGENCY
         if case in self._door_switches:
             return ControlState.DOOR_OPEN
+        if valve_open and self._modulating[case]:
+            return ControlState.MODULATING
         return ControlState.COOLING if valve_open else ControlState.CUT_OUT
+
+    def setpoint_c(self, case: int) -> float:
+        return float(self.plant.controllers.setpoint_c[self._span][case])
 
     def write(self, case: int, parameter: Parameter, value: float) -> None:
         """A write from the bus. It takes effect at the next whole minute."""
         if case in self.refusing:
             raise RefusedError(f"{self.names[case]} refuses writes")
-        self.set_by_hand(case, parameter, value)
+        if case in self.late_s:
+            self._check(case, parameter, value)
+            due = self.plant.now + timedelta(seconds=self.late_s[case])
+            self.plant.call_at(due, partial(self.set_by_hand, case, parameter, value))
+        else:
+            self.set_by_hand(case, parameter, value)
         self.writes[case, parameter] += 1
 
     def set_by_hand(self, case: int, parameter: Parameter, value: float) -> None:
         """A technician at the controller's display."""
-        cases, controllers = self.design.cases, self.plant.controllers
-        setpoint_range = cases.lowest_setpoint_c[case], cases.highest_setpoint_c[case]
-        settings, (lowest, highest) = {
-            "setpoint": (controllers.setpoint_c, setpoint_range),
-            "differential": (controllers.differential_k, (0.1, 20.0)),
-            "main_switch": (controllers.main_switch, (-1, 1)),
+        self._check(case, parameter, value)
+        controllers, quirks = self.plant.controllers, self.design.quirks
+        settings = {
+            "setpoint": controllers.setpoint_c,
+            "differential": controllers.differential_k,
+            "main_switch": controllers.main_switch,
+        }[parameter]
+        whole = parameter == "setpoint" and quirks and quirks.setpoint_step_k[case] == 1
+        settings[self._span][case] = round(value, 0 if whole else 1)
+
+    def _check(self, case: int, parameter: Parameter, value: float) -> None:
+        cases = self.design.cases
+        lowest, highest = {
+            "setpoint": (cases.lowest_setpoint_c[case], cases.highest_setpoint_c[case]),
+            "differential": (0.1, 20.0),
+            "main_switch": (-1, 1),
         }[parameter]
         if not lowest <= value <= highest:
             raise RefusedError(f"{parameter} {value} is outside {lowest} to {highest}")
-        settings[self._span][case] = round(value, 1)
 
     def truth(self) -> Truth:
         plant, span, tally = self.plant, self._span, self.plant.tally
         now = Temperatures(*(values[span].copy() for values in plant.temperatures))
         cases = self.design.cases
+        cold_kwh = stored_cold_kwh(plant.stocked, plant.temperatures)[span]
         outdoor_c = plant.today.outdoor_c[:, self._index].mean()
         usual_cop = cop(
             cases.own_setpoint_c - EVAPORATION_BELOW_AIR_K, outdoor_c, self.design.carnot_share
@@ -154,7 +205,7 @@ class Store:
             food_c=now.food_c,
             power_kw=float(plant.power_kw[self._index]),
             energy_kwh=float(tally.energy_kwh[self._index]),
-            stored_cold_kwh=float((stored_cold_kwh(cases, now) / usual_cop).sum()),
+            stored_cold_kwh=float((cold_kwh / usual_cop).sum()),
             warmest_food_c=np.maximum(tally.warmest_food_c[span], now.food_c),
             mean_food_c=tally.food_sum_c_min[span] / tally.minutes if tally.minutes else now.food_c,
             food_minutes_over_limit=tally.food_minutes_over[span].copy(),
