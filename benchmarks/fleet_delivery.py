@@ -66,6 +66,7 @@ class Trial:
             LightGateway(
                 SteeredStore(store, store_spec(store, replan_minutes=options.replan_minutes)),
                 cloud.attach(f"store-{n:04}"),
+                self.clock,
             )
             for n, store in enumerate(self.plant.stores)
         ]
@@ -143,7 +144,7 @@ class Trial:
                 for _ in range(slots + 1):
                     meter_kwh[self.plant.now] = self.plant.meter_kwh.sum()
                     for gateway in self.gateways:
-                        gateway.steered.cycle(gateway.inbox.current(self.plant.now))
+                        gateway.steered.cycle(gateway.uplink.inbox.current(self.plant.now))
                     self.plant.advance(SLOT.total_seconds())
                 os.write(writer, pickle.dumps(meter_kwh))
             finally:
@@ -203,7 +204,7 @@ def mean_kw(meter_kwh, start, step, count):
 
 def release(gateway, now):
     nothing = Dispatch(id="release", issued_at=now, expires_at=now + QUARTER, segments=())
-    gateway.inbox.offer(nothing, now, retained=False)
+    gateway.uplink.inbox.offer(nothing, now, retained=False)
 
 
 def run_part(options, first, days):

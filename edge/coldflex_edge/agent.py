@@ -9,13 +9,13 @@ from pathlib import Path
 
 from coldflex_edge.actuator import Actuator
 from coldflex_edge.config import GatewayConfig
-from coldflex_edge.control.controller import AskedMode, Controller, Decision
-from coldflex_edge.control.guard import Guard, Write
-from coldflex_edge.dry_run import DryRun
+from coldflex_edge.control.controller import AskedMode, Decision
 from coldflex_edge.learning.learner import Learner
 from coldflex_edge.readings import Bus, Readings
 from coldflex_edge.state.folder import StateFolder
+from coldflex_edge.steering import Steering
 from coldflex_edge.uplink.exchange import Uplink
+from coldflex_edge.uplink.outbox import Outbox
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link
 from coldflex_shared.messages import Mode, Telemetry
@@ -25,10 +25,6 @@ log = logging.getLogger(__name__)
 _SAVE_EVERY_S = 900.0
 _SAVE_HISTORY_EVERY_S = 4 * 3600.0
 """The history is large and cheap to lose, and flash memory wears."""
-_NOT_DISPATCHABLE = {
-    "observe": "the store is in observe-only mode",
-    "paused": "the store is paused",
-}
 
 
 class Gateway:
@@ -49,13 +45,14 @@ class Gateway:
         self.bus = bus
         self.clock = clock
         self.state = StateFolder(state_dir, durable=not lockstep)
-        self.uplink = Uplink(link, clock, self.state, config.cycle_s, config.outbox_days)
-        self.controller = Controller(spec)
+        capacity = max(round(config.outbox_days * 86_400 / config.cycle_s), 1)
+        outbox = Outbox(state_dir / "outbox.db", capacity, durable=not lockstep)
+        self.uplink = Uplink(link, clock, self.state, outbox, config.cycle_s)
         self.learner = Learner(spec.cases, inline=lockstep)
-        self.guard = Guard(spec.cases)
+        self.steering = Steering(spec, self.learner)
+        self.controller, self.guard = self.steering.controller, self.steering.guard
         self.actuator = Actuator(config, bus, self.guard, self.state)
         self.last_sample: Telemetry | None = None
-        self._dry_run = DryRun(spec.cases)
         self._lockstep = lockstep
         self._mode: Mode | None = None
         self._saved_at_s = self._history_saved_at_s = clock.monotonic()
@@ -71,17 +68,18 @@ class Gateway:
         self.actuator.notice(readings, elapsed_s)
         own_c = self.actuator.steerable()
         decision = await self._decide(now, elapsed_s, readings, own_c, permission)
-        writes = self._restrict(elapsed_s, decision, readings, own_c, permission)
-        await self.actuator.write(writes)
+        writes = self.steering.restrict(elapsed_s, decision, readings, own_c, permission)
+        due_back = self.actuator.due_back(readings, steering=permission == "control")
+        await self.actuator.write(due_back + writes)
         before, self.last_sample = self.last_sample, self._telemetry(now, readings, decision)
         _log_alarms(before, self.last_sample)
-        self.uplink.sender.report(self.last_sample, decision.plan)
-        self.learner.step(self.controller)
+        self.uplink.report(self.last_sample, decision)
+        self.steering.learn()
         self._keep_records(decision)
 
     def exchange(self) -> bool:
         """Take and answer the cloud's messages. True if the dispatch or the pause has changed."""
-        return self.uplink.exchange(_NOT_DISPATCHABLE.get(self._permission()))
+        return self.uplink.exchange(self._permission())
 
     async def stop(self) -> list[str]:
         """Restore the store's own setpoints and close. Returns the cases where that failed."""
@@ -113,29 +111,9 @@ class Gateway:
         own_c: Mapping[str, float],
         permission: AskedMode,
     ) -> Decision:
-        guard = self._dry_run.guard if permission == "observe" else self.guard
-        step = partial(
-            self.controller.step,
-            *(now, elapsed_s, readings, self.uplink.commands(now), own_c, guard.writes_left()),
-            mode=permission,
-        )
+        commands = self.uplink.commands(now)
+        step = partial(self.steering.decide, now, elapsed_s, readings, commands, own_c, permission)
         return step() if self._lockstep else await asyncio.to_thread(step)
-
-    def _restrict(
-        self,
-        elapsed_s: float,
-        decision: Decision,
-        readings: Readings,
-        own_c: Mapping[str, float],
-        permission: AskedMode,
-    ) -> list[Write]:
-        steering = permission == "control"
-        if permission == "observe":
-            self._dry_run.log_writes(elapsed_s, decision, readings, own_c)
-        # The guard runs with no cases while not steering, so that its budget still ages.
-        wishes_c, steered_c = (decision.setpoints_c, own_c) if steering else ({}, {})
-        writes = self.guard.restrict(elapsed_s, wishes_c, readings, decision.food_c, steered_c)
-        return self.actuator.due_back(readings, steering=steering) + writes
 
     def _telemetry(self, now: datetime, readings: Readings, decision: Decision) -> Telemetry:
         cases = tuple(

@@ -5,12 +5,13 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from coldflex_edge.control.controller import AskedMode, Controller, Decision
-from coldflex_edge.control.guard import Guard, Write
+from coldflex_edge.control.controller import AskedMode, Decision
+from coldflex_edge.control.guard import Write
 from coldflex_edge.control.store import CaseSpec, Commands, StoreSpec
 from coldflex_edge.learning.learner import Learner
 from coldflex_edge.limits import DEFAULT_LIMITS, USUAL_SENSOR_ACCURACY_K
-from coldflex_edge.readings import WriteError
+from coldflex_edge.readings import Readings, WriteError
+from coldflex_edge.steering import Steering
 from coldflex_sim.direct_bus import DirectBus
 from coldflex_sim.plant.store import Store
 
@@ -26,35 +27,33 @@ def store_spec(store: Store, **settings: Any) -> StoreSpec:
     return replace(StoreSpec(cases), **settings)
 
 
-class SteeredStore:
+class SteeredStore(Steering):
     """Whoever runs the loop advances the plant between cycles."""
 
     def __init__(self, store: Store, spec: StoreSpec | None = None, *, learn: bool = False) -> None:
         self.store = store
         self.spec = spec or store_spec(store)
-        self.controller = Controller(self.spec)
-        self.guard = Guard(self.spec.cases)
-        self.learner = Learner(self.spec.cases, inline=True) if learn else None
+        super().__init__(self.spec, Learner(self.spec.cases, inline=True) if learn else None)
         self.bus = DirectBus(store)
         self.own_setpoints_c = dict(zip(store.names, store.sensors().setpoint_c, strict=True))
         self.writes: list[Write] = []
         """Made in the last cycle."""
         self._last: datetime | None = None
 
-    def cycle(self, commands: Commands, mode: AskedMode = "control") -> Decision:
+    def cycle(
+        self, commands: Commands, mode: AskedMode = "control", readings: Readings | None = None
+    ) -> Decision:
+        """`readings` spares a second look at the bus if the caller has just had one."""
         now, own_c = self.store.plant.now, self.own_setpoints_c
         elapsed_s = 60.0 if self._last is None else (now - self._last).total_seconds()
         self._last = now
-        readings = self.bus.read_now()
-        left = self.guard.writes_left()
-        decision = self.controller.step(now, elapsed_s, readings, commands, own_c, left, mode)
-        if self.learner is not None:
-            self.learner.step(self.controller)
-        steered_c = {} if mode == "observe" else own_c
-        self.writes = self.guard.restrict(
-            elapsed_s, decision.setpoints_c, readings, decision.food_c, steered_c
-        )
+        readings = readings or self.bus.read_now()
+        decision = self.decide(now, elapsed_s, readings, commands, own_c, mode)
+        self.writes = self.restrict(elapsed_s, decision, readings, own_c, mode)
+        if mode == "paused":
+            self.writes = self.guard.restore(own_c, readings)
         for write in self.writes:
             with suppress(WriteError):
                 self.bus.write_now(write.case, write.setpoint_c)
+        self.learn()
         return decision

@@ -1,65 +1,87 @@
-"""The gateway's controller and guard on a Link, without its sockets and disk, for large fleets."""
+"""The gateway's steering and uplink on a simulated store, without its sockets and disk."""
 
+from collections import defaultdict, deque
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
 
-from coldflex_edge.uplink.inbox import Inbox
+from coldflex_edge.control.controller import AskedMode, Decision
+from coldflex_edge.readings import Readings
+from coldflex_edge.uplink.exchange import Uplink
+from coldflex_edge.uplink.outbox import Outbox
+from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link
-from coldflex_shared.messages import Command, Dispatch, Mode, Telemetry
-from coldflex_shared.timegrid import floor_to
+from coldflex_shared.messages import Mode, Telemetry
+from coldflex_shared.timegrid import DAY, floor_to
 from coldflex_sim.closed_loop import SteeredStore
 
-_IDLE_CYCLE = timedelta(minutes=5)
+IDLE_CYCLE = timedelta(minutes=5)
+_OUTBOX_SAMPLES = 1440
+
+
+class _NoDisk:
+    def restore(self, name: str, load: Callable[[Any], None]) -> bool:
+        return True
+
+    def save(self, **documents: Any) -> bool:
+        return True
 
 
 class LightGateway:
-    """Reports its meter every cycle, but thinks only every 5 minutes and on each new dispatch."""
+    """Reports its meter every cycle, but thinks only every 5 minutes and when it is woken.
 
-    def __init__(self, steered: SteeredStore, link: Link) -> None:
+    Its telemetry leaves out the cases, which only the console and the alerts read.
+    """
+
+    def __init__(self, steered: SteeredStore, link: Link, clock: Clock) -> None:
         self.steered, self.link = steered, link
-        self.inbox = Inbox()
+        outbox = Outbox(Path(":memory:"), _OUTBOX_SAMPLES, durable=False)
+        self.uplink = Uplink(link, clock, _NoDisk(), outbox, IDLE_CYCLE.total_seconds())
         self.paused = False
+        """The store's own opt-out."""
+        self.most_writes_a_day = 0
+        """To one case, in any 24 hours."""
+        self._written_at: defaultdict[str, deque[datetime]] = defaultdict(deque)
         self._mode: Mode = "fallback"
         self._thought_at: datetime | None = None
         self._reported_at: datetime | None = None
-        self._sequence = 0
 
     async def run_cycle(self) -> None:
         now = self.steered.store.plant.now
         woken = now == self._reported_at
-        turned = self.paused != (self._mode == "paused")
-        if now != self._thought_at and (woken or turned or now == floor_to(now, _IDLE_CYCLE)):
-            self._think(now)
-        if not woken:
-            self._report(now)
+        turned = (self._permission() == "paused") != (self._mode == "paused")
+        is_due = now != self._thought_at and (woken or turned or now == floor_to(now, IDLE_CYCLE))
+        if is_due or not woken:
+            readings = self.steered.bus.read_now()
+            decision = self._think(now, readings) if is_due else None
+            self.uplink.report(None if woken else self._sample(now, readings), decision)
 
     def exchange(self) -> bool:
-        now, dispatched = self.steered.store.plant.now, False
-        for arrival in self.link.receive():
-            if isinstance(arrival.message, Command):
-                self.inbox.offer(arrival.message, now, retained=False)
-                dispatched |= isinstance(arrival.message, Dispatch)
-        return dispatched
+        return self.uplink.exchange(self._permission())
 
-    def _think(self, now: datetime) -> None:
-        self._thought_at = now
-        decision = self.steered.cycle(
-            self.inbox.current(now), "paused" if self.paused else "control"
-        )
-        self._mode = decision.mode
-        if decision.plan is not None:
-            self.link.send(decision.plan)
+    def _permission(self) -> AskedMode:
+        return "paused" if self.paused or self.uplink.pause.paused else "control"
 
-    def _report(self, now: datetime) -> None:
+    def _think(self, now: datetime, readings: Readings) -> Decision:
+        decision = self.steered.cycle(self.uplink.commands(now), self._permission(), readings)
+        self._thought_at, self._mode = now, decision.mode
+        for write in self.steered.writes:
+            times = self._written_at[write.case]
+            times.append(now)
+            while now - times[0] >= DAY:
+                times.popleft()
+            self.most_writes_a_day = max(self.most_writes_a_day, len(times))
+        return decision
+
+    def _sample(self, now: datetime, readings: Readings) -> Telemetry:
         self._reported_at = now
-        sensors = self.steered.store.sensors()
-        self._sequence += 1
-        sample = Telemetry(
-            stream="light",
-            sequence=self._sequence,
+        return Telemetry(
+            stream=self.uplink.outbox.stream,
+            sequence=self.uplink.outbox.next_sequence,
             time=now,
             mode=self._mode,
-            power_kw=sensors.power_kw,
-            energy_kwh=sensors.energy_kwh,
+            power_kw=readings.power_kw,
+            energy_kwh=readings.energy_kwh,
             cases=(),
         )
-        self.link.send(sample)

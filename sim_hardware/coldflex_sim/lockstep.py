@@ -11,7 +11,6 @@ from typing import Protocol
 
 from paho.mqtt.client import topic_matches_sub
 
-from coldflex_cloud.service import Service
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.mqtt import MqttLink
 from coldflex_shared.timegrid import floor_to
@@ -30,12 +29,16 @@ class SteppedGateway(Protocol):
         """Take the cloud's messages. True if the dispatch has changed."""
 
 
+class SteppedCloud(Protocol):
+    def step(self) -> None: ...
+
+
 @dataclass(frozen=True)
 class Lockstep:
     clock: ManualClock
     plant: Plant
     gateways: Sequence[SteppedGateway]
-    service: Service
+    service: SteppedCloud
     delivered: Callable[[], Awaitable[None]] | None = None
     """Waits until every message sent has arrived; not needed where they arrive at once."""
 

@@ -7,7 +7,7 @@ import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from coldflex_edge.state.database import Database
 from coldflex_shared.errors import InputError
@@ -18,6 +18,14 @@ _PAUSED = "paused"
 _UP_TO_DATE = "up-to-date"
 
 
+class Documents(Protocol):
+    """Named documents that outlive a restart."""
+
+    def restore(self, name: str, load: Callable[[Any], None]) -> bool: ...
+
+    def save(self, **documents: Any) -> bool: ...
+
+
 class StateFolder:
     """`stale` says that the last run may have done things that it could not save.
 
@@ -26,7 +34,6 @@ class StateFolder:
 
     def __init__(self, path: Path, *, durable: bool) -> None:
         self.path = path
-        self.durable = durable
         self._lock: int | None = _lock(path)
         self._marked = (path / _UP_TO_DATE).exists()
         self._database = Database(

@@ -3,8 +3,9 @@
 import logging
 from datetime import datetime
 
+from coldflex_edge.control.controller import AskedMode, Decision
 from coldflex_edge.control.store import Commands
-from coldflex_edge.state.folder import StateFolder
+from coldflex_edge.state.folder import Documents
 from coldflex_edge.uplink.clock_trust import ClockTrust
 from coldflex_edge.uplink.inbox import Inbox
 from coldflex_edge.uplink.outbox import Outbox
@@ -12,20 +13,24 @@ from coldflex_edge.uplink.pause import OperatorPause
 from coldflex_edge.uplink.sender import Sender
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link
-from coldflex_shared.messages import Command, CommandAck, Dispatch, Pause, Receipt
+from coldflex_shared.messages import Command, CommandAck, Dispatch, Pause, Receipt, Telemetry
 
 log = logging.getLogger(__name__)
+
+_NOT_DISPATCHABLE = {
+    "observe": "the store is in observe-only mode",
+    "paused": "the store is paused",
+}
 
 
 class Uplink:
     def __init__(
-        self, link: Link, clock: Clock, state: StateFolder, cycle_s: float, outbox_days: float
+        self, link: Link, clock: Clock, state: Documents, outbox: Outbox, cycle_s: float
     ) -> None:
         self._link = link
         self._clock = clock
         self._state = state
-        capacity = max(round(outbox_days * 86_400 / cycle_s), 1)
-        self.outbox = Outbox(state.path / "outbox.db", capacity, durable=state.durable)
+        self.outbox = outbox
         self.sender = Sender(self.outbox, link, clock, cycle_s)
         self.trust = ClockTrust(clock, cycle_s)
         state.restore("clock", self.trust.load)
@@ -40,11 +45,14 @@ class Uplink:
     def commands(self, now: datetime) -> Commands:
         return self.inbox.current(now) if self.trust.trusted else Commands()
 
-    def exchange(self, not_dispatchable: str | None) -> bool:
-        """Take and answer what has arrived. True if the dispatch or the pause has changed.
+    def report(self, sample: Telemetry | None, decision: Decision | None) -> None:
+        """Send a cycle's sample, and whatever its decision has to tell the cloud."""
+        news = [] if decision is None else [decision.plan]
+        self.sender.report(sample, *news)
 
-        `not_dispatchable` is the reason to give while the store cannot follow one.
-        """
+    def exchange(self, permission: AskedMode) -> bool:
+        """Take and answer what has arrived. True if the dispatch or the pause has changed."""
+        not_dispatchable = _NOT_DISPATCHABLE.get(permission)
         self.trust.watch()
         dispatch = self.inbox.in_force(Dispatch, now := self._clock.now())
         paused = self.pause.paused

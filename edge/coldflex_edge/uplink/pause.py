@@ -3,13 +3,13 @@
 from datetime import datetime
 from typing import Any
 
-from coldflex_edge.state.folder import StateFolder
+from coldflex_edge.state.folder import Documents
 from coldflex_edge.uplink.clock_trust import TOLERANCE_S
 from coldflex_shared.messages import CommandAck, Pause
 
 
 class OperatorPause:
-    def __init__(self, state: StateFolder) -> None:
+    def __init__(self, state: Documents) -> None:
         self._state = state
         self._held: Pause | None = None
         self.paused = False

@@ -5,7 +5,7 @@ import math
 from coldflex_edge.uplink.outbox import Key, Outbox
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link
-from coldflex_shared.messages import Plan, Receipt, Telemetry
+from coldflex_shared.messages import Message, Receipt, Telemetry
 
 RECEIPT_TIMEOUT_S = 600.0
 BACKLOG_PER_S = 2.0
@@ -24,19 +24,22 @@ class Sender:
         self._heard_at_s = clock.monotonic()
         self._sent_at_s: dict[Key, float] = {}
         self._connections = link.connections
-        self._plan: Plan | None = None
-        self._plan_is_sent = False
+        self._latest: dict[type[Message], Message] = {}
+        self._unsent: dict[type[Message], Message] = {}
 
-    def report(self, sample: Telemetry, new_plan: Plan | None) -> None:
-        """Store this cycle's sample, then send it, the plan and a share of the backlog."""
-        self._outbox.put(sample)
-        if new_plan is not None:
-            self._plan, self._plan_is_sent = new_plan, False
+    def report(self, sample: Telemetry | None, *news: Message | None) -> None:
+        """Store this cycle's sample, then send it, the news and a share of the backlog.
+
+        Of each kind of news, such as the plan, the latest is sent again on a new connection.
+        """
+        if sample is not None:
+            self._outbox.put(sample)
+        for message in filter(None, news):
+            self._latest[type(message)] = self._unsent[type(message)] = message
         self._notice_losses()
-        if not self._send(sample):
+        if sample is not None and not self._send(sample):
             return
-        if self._plan is not None and not self._plan_is_sent:
-            self._plan_is_sent = self._link.send(self._plan)
+        self._unsent = {kind: one for kind, one in self._unsent.items() if not self._link.send(one)}
         room = min(self._window() - len(self._sent_at_s), self._backlog_per_cycle)
         for old_sample in self._outbox.oldest(max(room, 0), skipping=self._sent_at_s):
             self._send(old_sample)
@@ -57,7 +60,7 @@ class Sender:
             self._connections = self._link.connections
             self._sent_at_s.clear()
             self._heard_at_s = self._clock.monotonic()
-            self._plan_is_sent = False
+            self._unsent = dict(self._latest)
         overdue_s = self._clock.monotonic() - RECEIPT_TIMEOUT_S
         for key in [key for key, sent_s in self._sent_at_s.items() if sent_s < overdue_s]:
             del self._sent_at_s[key]

@@ -1,0 +1,55 @@
+"""A cycle's thinking: decide, guard, learn. Real and simulated gateways both run this."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from coldflex_edge.control.controller import AskedMode, Controller, Decision
+from coldflex_edge.control.guard import Guard, Write
+from coldflex_edge.control.store import Commands, StoreSpec
+from coldflex_edge.dry_run import DryRun
+from coldflex_edge.learning.learner import Learner
+from coldflex_edge.readings import Readings
+
+
+class Steering:
+    """`own_c` holds the store's own setpoint for each case that may be moved from it."""
+
+    def __init__(self, spec: StoreSpec, learner: Learner | None) -> None:
+        self.controller = Controller(spec)
+        self.guard = Guard(spec.cases)
+        self.learner = learner
+        self._dry_run = DryRun(spec.cases)
+
+    def decide(
+        self,
+        now: datetime,
+        elapsed_s: float,
+        readings: Readings,
+        commands: Commands,
+        own_c: Mapping[str, float],
+        permission: AskedMode,
+    ) -> Decision:
+        guard = self._dry_run.guard if permission == "observe" else self.guard
+        return self.controller.step(
+            now, elapsed_s, readings, commands, own_c, guard.writes_left(), mode=permission
+        )
+
+    def restrict(
+        self,
+        elapsed_s: float,
+        decision: Decision,
+        readings: Readings,
+        own_c: Mapping[str, float],
+        permission: AskedMode,
+    ) -> list[Write]:
+        """The writes that the guard allows: none unless the permission is to control."""
+        if permission == "observe":
+            self._dry_run.log_writes(elapsed_s, decision, readings, own_c)
+        # The guard runs with no cases while not steering, so that its budget still ages.
+        wishes_c, steered_c = (decision.setpoints_c, own_c) if permission == "control" else ({}, {})
+        return self.guard.restrict(elapsed_s, wishes_c, readings, decision.food_c, steered_c)
+
+    def learn(self) -> None:
+        """Once after each decision."""
+        if self.learner is not None:
+            self.learner.step(self.controller)
