@@ -1,6 +1,5 @@
 """The demo's report.html."""
 
-from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
@@ -11,8 +10,8 @@ from coldflex_cloud.prices.history import Series
 from coldflex_cloud.reports.page import GREY, PALETTE, Chart, Table, render_page, wall_clock
 from coldflex_cloud.settlement.cents import euros
 from coldflex_cloud.settlement.quarters import delivered_kw, due_kw
-from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import LOCAL, QUARTER, QUARTER_H, quarters_of
+from coldflex_sim.charts import steps
 from coldflex_sim.demo.day import DayRecord, StoreDay
 from coldflex_sim.demo.summary import Summary, key_figures
 
@@ -54,15 +53,9 @@ def render_report(record: DayRecord, summary: Summary) -> str:
     )
 
 
-def _steps(times: Sequence[datetime], values: Floats, name: str, **line: object) -> go.Scatter:
-    """Quarter means as steps, with the last one drawn to its end."""
-    x, y = wall_clock([*times, times[-1] + QUARTER]), np.append(values, values[-1]).round(3)
-    return go.Scatter(x=x, y=y, name=name, mode="lines", line={"shape": "hv", **line})
-
-
 def _price_chart(record: DayRecord, times: list[datetime]) -> Chart:
     def price(series: Series, name: str, **line: object) -> go.Scatter:
-        return _steps(times, record.prices.day(series, record.scenario.day), name, **line)
+        return steps(times, record.prices.day(series, record.scenario.day), name, **line)
 
     traces = [
         price(Series.SPOT, "Spot", color=_BLUE, width=2.5),
@@ -77,10 +70,10 @@ def _power_chart(record: DayRecord, times: list[datetime]) -> Chart:
     baseline_kw = np.sum([store.baseline.trace.power_kw for store in record.stores], axis=0)
     position_kw = record.volumes.day_ahead_kw + record.volumes.intraday_kw
     traces = [
-        _steps(times, baseline_kw, "Honest baseline", color=GREY),
-        _steps(times, record.volumes.day_ahead_kw, "Bought day-ahead", color=_GREEN, dash="dot"),
-        _steps(times, position_kw, "After intraday", color=_ORANGE, width=1),
-        _steps(times, record.volumes.metered_kw, "Coldflex, metered", color=_BLUE, width=2.5),
+        steps(times, baseline_kw, "Honest baseline", color=GREY),
+        steps(times, record.volumes.day_ahead_kw, "Bought day-ahead", color=_GREEN, dash="dot"),
+        steps(times, position_kw, "After intraday", color=_ORANGE, width=1),
+        steps(times, record.volumes.metered_kw, "Coldflex, metered", color=_BLUE, width=2.5),
     ]
     layout = {"yaxis": {"title": "kW", "rangemode": "tozero"}, "height": 300}
     return Chart("Power of all stores", go.Figure(traces, layout))
@@ -91,8 +84,8 @@ def _activation_chart(record: DayRecord, times: list[datetime]) -> Chart:
     middles = wall_clock(time + QUARTER / 2 for time in times)
     delivered = np.where(sign != 0, sign * delivered_kw(volumes), np.nan)
     traces = [
-        _steps(times, volumes.sold_up_kw, "Reserve sold, up", color=_ORANGE),
-        _steps(times, -volumes.sold_down_kw, "Reserve sold, down", color=_GREEN),
+        steps(times, volumes.sold_up_kw, "Reserve sold, up", color=_ORANGE),
+        steps(times, -volumes.sold_down_kw, "Reserve sold, down", color=_GREEN),
         go.Bar(x=middles, y=sign * due_kw(volumes), name="Ordered", marker_color="#a9c9e8"),
         go.Scatter(x=middles, y=delivered, name="Delivered", mode="markers", marker_color=_BLUE),
     ]

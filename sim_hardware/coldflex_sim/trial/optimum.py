@@ -5,18 +5,20 @@ thermostat, write budget, rack limit or safety margin, and ends the period as co
 The COP makes the cost nonlinear, so it is linearised again and again in a shrinking trust region.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from datetime import datetime
+from typing import Any
 
 import highspy
 import numpy as np
 
 from coldflex_edge.control.solver import loaded
 from coldflex_edge.control.sparse import Builder
-from coldflex_shared.timegrid import QUARTER, QUARTER_H
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import QUARTER
 from coldflex_sim.plant.compressors import EVAPORATION_BELOW_AIR_K, cop
 from coldflex_sim.plant.design import StoreDesign
-from coldflex_sim.plant.disturbances import disturbances_between
+from coldflex_sim.plant.disturbances import Disturbances, disturbances_between
 from coldflex_sim.plant.heat import Temperatures, exchange_heat
 from coldflex_sim.plant.store import Plant
 
@@ -26,55 +28,45 @@ TRUST_REGIONS = (1.0, 0.3, 0.2, 0.13, 0.09, 0.06, 0.04, 0.025, 0.015)
 """As shares of a case's cooling capacity."""
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    power_kw: np.ndarray
-    mean_food_c: np.ndarray
-
-
-def optimum(design: StoreDesign, start: datetime, price: np.ndarray, *, in_band=False) -> Optimum:
-    """`in_band` keeps the mean air half a differential inside its limits, as a thermostat must."""
+def optimum(design: StoreDesign, start: datetime, price: Floats) -> Floats:
+    """The store's power in each quarter that `price` covers."""
     cases = design.cases
     minutes = disturbances_between(design, start, start + len(price) * QUARTER)
-
-    def by_quarter(values):
-        return values.reshape(len(price), 15, -1)
-
-    maps = _quarter_maps(design, minutes, by_quarter)
-    running = 1 - by_quarter(minutes.defrost).mean(axis=1)
-    judged = ~by_quarter(minutes.air_limits_paused).any(axis=1)
-    outdoor_c = by_quarter(minutes.outdoor_c).mean(axis=1)[:, 0]
+    maps = _quarter_maps(design, minutes)
+    running = 1 - _by_quarter(minutes.defrost).mean(axis=1)
+    judged = ~_by_quarter(minutes.air_limits_paused).any(axis=1)
+    outdoor_c = _by_quarter(minutes.outdoor_c).mean(axis=1)[:, 0]
     power_kw = np.full(len(price), Plant([design], start).racks.standby_kw[0])
-    mean_food_c = []
     for case in range(len(cases)):
 
-        def kw_per_kw(air_c, case=case):
+        def kw_per_kw(air_c: Floats, case: int = case) -> Floats:
             efficiency = cop(air_c - EVAPORATION_BELOW_AIR_K, outdoor_c, design.carnot_share)
-            return running[:, case] / efficiency
+            return np.asarray(running[:, case] / efficiency)
 
-        inset_k = in_band * cases.differential_k[case] / 2
         air_range_c = (
-            np.where(judged[:, case], cases.air_min_c[case] + inset_k, -FAR_C),
-            np.where(judged[:, case], cases.air_max_c[case] - inset_k, FAR_C),
+            np.where(judged[:, case], cases.air_min_c[case], -FAR_C),
+            np.where(judged[:, case], cases.air_max_c[case], FAR_C),
         )
         limits = (cases.cooling_kw[case], cases.food_max_c[case], air_range_c)
-        case_kw, food_c = _cheapest(maps[..., case], *limits, price, kw_per_kw)
-        power_kw += case_kw
-        mean_food_c.append(food_c.mean())
-    return Optimum(power_kw, np.array(mean_food_c))
+        power_kw += _cheapest(maps[..., case], *limits, price, kw_per_kw)
+    return power_kw
 
 
-def _quarter_maps(design, minutes, by_quarter):
+def _by_quarter(values: Any) -> Any:
+    return values.reshape(len(values) // 15, 15, -1)
+
+
+def _quarter_maps(design: StoreDesign, minutes: Disturbances) -> Floats:
     """The plant is affine in (air, food, coil, cooling), so five probes give each quarter's map.
 
     Indexed by result (air, food, coil, mean air), cause (those four, constant), quarter and case.
     """
-    leak, room, defrost = map(by_quarter, (minutes.leak_kw_per_k, minutes.room_c, minutes.defrost))
-    share, goods_c = by_quarter(minutes.restock_share), by_quarter(minutes.restock_c)
+    leak, room, defrost = map(_by_quarter, (minutes.leak_kw_per_k, minutes.room_c, minutes.defrost))
+    share, goods_c = _by_quarter(minutes.restock_share), _by_quarter(minutes.restock_c)
     # Probed this cold, no defrost heater reaches its stop, which is not affine.
     origin = np.array([-FAR_C, -FAR_C, -FAR_C, 0.0])
     *state, cooling_kw = (np.eye(5)[:4] + origin[:, None])[..., None, None] + 0 * leak[:, 0]
-    now, mean_air_c = Temperatures(*state), 0.0
+    now, mean_air_c = Temperatures(*state), np.zeros(())
     for minute in range(15):
         from_room_kw = leak[:, minute] * (room[:, minute] - now.air_c)
         off = defrost[:, minute]
@@ -84,10 +76,17 @@ def _quarter_maps(design, minutes, by_quarter):
     maps = np.array([*now, mean_air_c])
     maps[:, :4] -= maps[:, 4:]
     maps[:, 4] -= np.tensordot(origin, maps[:, :4], (0, 1))
-    return maps
+    return np.asarray(maps)
 
 
-def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
+def _cheapest(
+    maps: Floats,
+    capacity_kw: float,
+    food_max_c: float,
+    air_range_c: tuple[Floats, Floats],
+    price: Floats,
+    kw_per_kw: Callable[[Floats], Floats],
+) -> Floats:
     builder = Builder(len(price), 0)
     ends = [builder.columns(1, 0.0, -FAR_C, top) for top in (FAR_C, food_max_c, FAR_C)]
     mean_air = builder.columns(1, 0.0, *air_range_c)
@@ -102,26 +101,24 @@ def _cheapest(maps, capacity_kw, food_max_c, air_range_c, price, kw_per_kw):
     # may be late, at a price that rules out any gain.
     builder.add(rows, builder.columns(1, LATE_AIR_COST * np.abs(price).max(), 0.0, FAR_C), 1.0)
     highs, count = loaded(builder.programme()), len(price)
-    cooling, mean_air = cooling[0].astype(np.int32), mean_air[0].astype(np.int32)
+    cooling_at, air_at = cooling[0].astype(np.int32), mean_air[0].astype(np.int32)
     cooling_kw, air_c = np.full(count, 0.4 * capacity_kw), np.full(count, food_max_c)
-    best = (np.inf, None, None)
+    tried_kw: list[Floats] = []
     for region in TRUST_REGIONS:
         per_kelvin = kw_per_kw(air_c + 0.5) - kw_per_kw(air_c - 0.5)
-        highs.changeColsCost(count, cooling, price * kw_per_kw(air_c))
-        highs.changeColsCost(count, mean_air, price * cooling_kw * per_kelvin)
+        highs.changeColsCost(count, cooling_at, price * kw_per_kw(air_c))
+        highs.changeColsCost(count, air_at, price * cooling_kw * per_kelvin)
         bounds_kw = (cooling_kw + np.array([[-region], [region]]) * capacity_kw).clip(
             0, capacity_kw
         )
-        highs.changeColsBounds(count, cooling, *bounds_kw)
+        highs.changeColsBounds(count, cooling_at, *bounds_kw)
         values = _solved(highs)
-        cooling_kw, air_c = values[cooling], values[mean_air]
-        power_kw = cooling_kw * kw_per_kw(air_c)
-        if (cost := QUARTER_H * price @ power_kw) < best[0]:
-            best = (cost, power_kw, values[ends[1][0]])
-    return best[1:]
+        cooling_kw, air_c = values[cooling_at], values[air_at]
+        tried_kw.append(cooling_kw * kw_per_kw(air_c))
+    return min(tried_kw, key=lambda power_kw: float(price @ power_kw))
 
 
-def _solved(highs):
+def _solved(highs: Any) -> Floats:
     """Weeks of chained rows can give the simplex an ill-conditioned basis; the barrier copes."""
     for method, presolve in (("simplex", "off"), ("ipm", "off"), ("ipm", "on"), ("simplex", "on")):
         highs.setOptionValue("presolve", presolve)

@@ -1,0 +1,1 @@
+"""What the running system earns over days or weeks, judged on the simulated plant."""

@@ -1,0 +1,77 @@
+"""`coldflex-sim trial`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coldflex_cloud.commands.options import (
+    FromOption,
+    JsonOption,
+    OptionalPricesOption,
+    ToOption,
+    parse_period,
+)
+from coldflex_cloud.prices.zones import parse_zone
+from coldflex_shared.errors import InputError
+from coldflex_sim.plant.design import MAX_CASES
+
+_SHORTEST_LEAD_IN_DAYS = 2
+
+
+def trial(
+    first: FromOption,
+    last: ToOption,
+    out: Annotated[Path, typer.Option(help="For summary.json, quarters.csv and report.html.")],
+    prices: OptionalPricesOption = None,
+    zone: Annotated[
+        str | None,
+        typer.Option(parser=parse_zone, metavar="DK1|DK2", help="Default: the config's, or DK2."),
+    ] = None,
+    stores: Annotated[int, typer.Option(min=1, max=10_000)] = 16,
+    cases: Annotated[
+        int | None, typer.Option(min=1, max=MAX_CASES, help="Per store. Default: 5 to 7.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=10**9, help="Of the first store.")] = 1,
+    lot_kw: Annotated[
+        float | None, typer.Option(help="The step of a bid. Default: the config's, or 1.")
+    ] = None,
+    lead_in_days: Annotated[
+        int, typer.Option(max=365, help="Days of learning and trading before --from.")
+    ] = 6,
+    compare: Annotated[str, typer.Option(help="Any of own,alone,optimum; or none.")] = "own,alone",
+    config: Annotated[
+        Path | None, typer.Option(help="The service's YAML file, for its way of trading.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Local processes. Default: the cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on instead.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure what the running system earns, and does to the food. Run it again to resume.
+
+    Without --prices, on synthetic ones.
+    """
+    from coldflex_sim.trial.runs import parse_comparisons
+    from coldflex_sim.trial.setup import Period, Stores, Trial, cloud_config, trial_prices
+    from coldflex_sim.trial.show import show_trial
+
+    if lead_in_days < _SHORTEST_LEAD_IN_DAYS:
+        raise InputError(
+            f"--lead-in-days: at least {_SHORTEST_LEAD_IN_DAYS} are needed, because the first "
+            "day's energy is bought before noon on the day before"
+        )
+    period, comparisons = (
+        Period(*parse_period(first, last), lead_in_days),
+        parse_comparisons(compare),
+    )
+    settings = cloud_config(config, zone, lot_kw)
+    history, warnings = trial_prices(prices or (), settings.zone, period, seed)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    chosen = Trial(period, Stores(stores, seed, cases), history, settings)
+    show_trial(chosen, comparisons, out, workers=workers, scheduler=scheduler, as_json=as_json)
