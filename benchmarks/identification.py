@@ -11,7 +11,7 @@ from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_edge.control.store import Commands
 from coldflex_edge.learning.identification import identify_case
-from coldflex_edge.learning.log_file import read_log
+from coldflex_edge.learning.log.reader import read_log
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import PriceSignal
 from coldflex_shared.timegrid import DAY, day_start, parse_day

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from coldflex_edge.learning.identification import Identification
-from coldflex_edge.learning.log_file import CaseLog
+from coldflex_edge.learning.log.reader import CaseLog
 from coldflex_edge.learning.series import DAY_S
 
 
@@ -19,6 +19,7 @@ def as_document(found: Identification, log: CaseLog) -> dict[str, Any]:
         "fitted_steps": found.fitted_steps,
         "held_out_steps": len(log.series) - found.fitted_steps,
         "impossible_readings": log.impossible_readings,
+        "warnings": log.notes,
         "parameters": parameters,
         "standard_errors": {
             name: error
@@ -67,6 +68,8 @@ def as_text(document: dict[str, Any]) -> str:
     ]
     if d["impossible_readings"]:
         lines.append(f"Left out: {d['impossible_readings']} impossible temperatures.")
+    if d["rmse_1h_c"] >= d["persistence_rmse_1h_c"]:
+        lines.append("Do not use this model: it predicts no better than assuming no change.")
     return "\n".join(
         [
             *lines,

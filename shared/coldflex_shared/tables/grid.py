@@ -39,12 +39,17 @@ def find_header(rows: Sequence[Row], expect: Collection[str]) -> Header | None:
         if best and best.score[1] and 2 * values[index] > len(cells):
             break
         named = len(wanted.intersection(map(name_key, cells)))
-        if len(cells) < 2 or (values[index] and not named):
+        if len(cells) < 2 or (values[index] and (not named or any(map(_is_moment, cells)))):
             continue
         score = (named, below is not None and values[below] > 0, len(cells))
         if best is None or (score >= best.score and cells != filled[best.index]):
             best = Header(index, score)
     return best
+
+
+def _is_moment(cell: str) -> bool:
+    """It marks a row of data, even one that holds an expected name, such as a sensor's."""
+    return ":" in cell and looks_like_date(cell)
 
 
 def build_table(path: Path, rows: Iterator[Row], header_index: int, line_word: str) -> Table:

@@ -8,7 +8,7 @@ import pytest
 
 from coldflex_edge.learning.command import identify
 from coldflex_edge.learning.identification import identify_case
-from coldflex_edge.learning.log_file import read_log
+from coldflex_edge.learning.log.reader import read_log
 from coldflex_shared.errors import InputError
 from tests.edge.learning.synthetic import MIDNIGHT_S, TRUE, freezer
 from tests.services import our_program

@@ -1,0 +1,1 @@
+"""Reading a case's log as loggers export it."""
