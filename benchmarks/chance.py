@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.fleet.firm import share_held
+from coldflex_cloud.models.firm.record import share_held
+from coldflex_cloud.research.studies.chance_constrained import validate
+from coldflex_cloud.research.willingness.categories import read_categories
+from coldflex_cloud.research.willingness.estimation import Population, draw_delta_prices
+from coldflex_cloud.research.willingness.profiles import synthetic_profiles
 from coldflex_cloud.storage.positions import read_positions
-from coldflex_cloud.studies.chance_constrained import validate
-from coldflex_cloud.willingness.categories import read_categories
-from coldflex_cloud.willingness.estimation import Population, draw_delta_prices
-from coldflex_cloud.willingness.profiles import synthetic_profiles
 
 SEED = 2026
 

@@ -17,10 +17,10 @@ import httpx
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.alerting.watch import Watcher
 from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.fleet.ingest import Ingest
 from coldflex_cloud.installation import database_of, prices_of
+from coldflex_cloud.service.alerts.watch import Watcher
+from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage import schema
 from coldflex_cloud.storage.positions import write_positions, write_site_quarters
 from coldflex_cloud.storage.users import User, add_user, issue_token

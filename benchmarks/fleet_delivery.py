@@ -19,11 +19,10 @@ from pathlib import Path
 import numpy as np
 
 from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.dispatch.ramp import ramp_slots
-from coldflex_cloud.fleet.firm import share_held
 from coldflex_cloud.installation import database_of, prices_of
-from coldflex_cloud.service import Service
-from coldflex_cloud.settlement.quarters import ramp
+from coldflex_cloud.markets.ramp import ramp, ramp_slots
+from coldflex_cloud.models.firm.record import share_held
+from coldflex_cloud.service.service import Service
 from coldflex_cloud.storage import positions
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.messages import Dispatch, Status

@@ -13,20 +13,20 @@ import numpy as np
 
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.replay import Backtest
-from coldflex_cloud.intraday.acceptance import Position, accept_orders
-from coldflex_cloud.intraday.horizon import Horizon
-from coldflex_cloud.intraday.imbalance import ImbalancePrices
-from coldflex_cloud.intraday.refrigeration import Gate
-from coldflex_cloud.intraday.settings import IntradaySettings
-from coldflex_cloud.markets.order_book import BookOrder, exchange_lot_kw
+from coldflex_cloud.decisions.intraday import Window
+from coldflex_cloud.markets.imbalance import ImbalancePrices
+from coldflex_cloud.markets.lots import exchange_lot_kw
+from coldflex_cloud.markets.order_book import BookOrder
 from coldflex_cloud.markets.rules import INTRADAY_GATE, MarketRules
 from coldflex_cloud.markets.simulated_exchange import SimulatedExchange
+from coldflex_cloud.models.curtailment.acceptance import Position, accept_orders
+from coldflex_cloud.models.curtailment.horizon import Horizon
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.studies import intraday as study
-from coldflex_cloud.studies.curtailment import RESOURCE, true_response
-from coldflex_cloud.studies.report import Setup
-from coldflex_cloud.willingness.settings import FirmSettings
+from coldflex_cloud.research.studies import intraday as study
+from coldflex_cloud.research.studies.curtailment import RESOURCE, true_response
+from coldflex_cloud.research.studies.report import Setup
+from coldflex_cloud.settings import FirmSettings, IntradaySettings
 from coldflex_shared.config import load_settings
 from coldflex_shared.timegrid import HOUR, MINUTE, QUARTER, day_start, quarters_from
 
@@ -94,7 +94,7 @@ def gaps(folder: Path) -> None:
         extra, closed = np.zeros((2, 96 * days)), 0.0
         for index, quarter in enumerate(quarters_from(start, 96 * days)):
             now = quarter - INTRADAY_GATE - 5 * MINUTE
-            gate = Gate.at(prices.known_at(now), now, quarter, rules, settings, must_close=False)
+            gate = Window.at(prices.known_at(now), now, quarter, rules, settings, must_close=False)
             orders = list(
                 filter(gate.beats_imbalance, exchange.open_orders(now, quarter, 1, QUARTER))
             )

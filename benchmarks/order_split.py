@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from coldflex_cloud.dispatch.activation import Run, site_segments
-from coldflex_cloud.dispatch.split import call_order, split_order
+from coldflex_cloud.decisions.dispatch.activation import Run, site_segments
+from coldflex_cloud.decisions.dispatch.split import call_order, split_order
 
 
 def measure(stores, repeats=20):

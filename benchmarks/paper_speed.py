@@ -12,17 +12,21 @@ from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.bidding.paper import milp, strategies
-from coldflex_cloud.bidding.paper.admm import AdmmSettings, solve_by_admm
-from coldflex_cloud.bidding.paper.bound import profit_bound_eur
-from coldflex_cloud.bidding.paper.freezer import FOOD_TO_AIR_K_PER_KW, Freezer, reference_freezer
-from coldflex_cloud.bidding.paper.hindsight import evaluate_with_hindsight
-from coldflex_cloud.bidding.paper.market import DKK_PER_EUR, MarketDay
-from coldflex_cloud.bidding.paper.scenarios import Pool, complete_days, sampled_scenarios
-from coldflex_cloud.bidding.paper.search import solve_load_shift, solve_reserve
-from coldflex_cloud.bidding.paper.settlement import Costs
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import PriceHistory
+from coldflex_cloud.research.freezer.paper import milp, strategies
+from coldflex_cloud.research.freezer.paper.admm import AdmmSettings, solve_by_admm
+from coldflex_cloud.research.freezer.paper.bound import profit_bound_eur
+from coldflex_cloud.research.freezer.paper.freezer import (
+    FOOD_TO_AIR_K_PER_KW,
+    Freezer,
+    reference_freezer,
+)
+from coldflex_cloud.research.freezer.paper.hindsight import evaluate_with_hindsight
+from coldflex_cloud.research.freezer.paper.market import DKK_PER_EUR, MarketDay
+from coldflex_cloud.research.freezer.paper.scenarios import Pool, complete_days, sampled_scenarios
+from coldflex_cloud.research.freezer.paper.search import solve_load_shift, solve_reserve
+from coldflex_cloud.research.freezer.paper.settlement import Costs
 from coldflex_cloud.solving.executors import open_executor
 
 FIRST, LAST = date(2022, 1, 1), date(2022, 8, 29)

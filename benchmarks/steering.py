@@ -12,17 +12,17 @@ from pathlib import Path
 
 import numpy as np
 
+from coldflex_cloud.decisions.day_ahead import flexible_orders
+from coldflex_cloud.models.price_response.design import design_signal, identifying_signal
+from coldflex_cloud.models.price_response.fit import fit_fleet
+from coldflex_cloud.models.price_response.fleet_model import MEMORY
+from coldflex_cloud.models.price_response.validation import hourly_rmse
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.signals.design import design_signal, identifying_signal
-from coldflex_cloud.signals.fit import fit_fleet
-from coldflex_cloud.signals.fleet_model import MEMORY
-from coldflex_cloud.signals.purchase import flexible_orders
-from coldflex_cloud.signals.settings import SteeringSettings
-from coldflex_cloud.signals.validation import hourly_rmse
-from coldflex_cloud.studies.steering import trial
-from coldflex_cloud.studies.steering.recovery import recover, simulate_towers
-from coldflex_cloud.studies.steering.score import cost_eur, score
+from coldflex_cloud.research.studies.steering import trial
+from coldflex_cloud.research.studies.steering.recovery import recover, simulate_towers
+from coldflex_cloud.research.studies.steering.score import cost_eur, score
+from coldflex_cloud.settings import SteeringSettings
 from coldflex_edge.control.store import Commands
 from coldflex_shared.messages import MAX_QUARTERS, PriceSignal
 from coldflex_shared.tariff import GridTariff

@@ -8,12 +8,7 @@ import sqlalchemy as sa
 from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.prices.feed import PriceFeed
 from coldflex_cloud.storage.database import open_database
-from coldflex_shared.config import load_settings
 from coldflex_shared.errors import InputError
-
-
-def load_config(path: Path) -> CloudConfig:
-    return load_settings(path, CloudConfig)
 
 
 def check_instance(name: str) -> str:

@@ -13,8 +13,9 @@ from typer.testing import CliRunner
 
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.cli import app
-from coldflex_cloud.installation import database_of, load_config, prices_of
-from coldflex_cloud.service import Service
+from coldflex_cloud.config import load_config
+from coldflex_cloud.installation import database_of, prices_of
+from coldflex_cloud.service.service import Service
 from coldflex_cloud.web.app import create_app
 from coldflex_cloud.web.console import Console
 from coldflex_edge import config as gateway

@@ -15,23 +15,24 @@ import numpy as np
 import sqlalchemy as sa
 import yaml
 
-from coldflex_cloud.credentials.enrolment import (
-    add_instances,
-    add_sites,
-    broker_config_path,
-    site_folder,
-)
-from coldflex_cloud.installation import database_of, load_config
+from coldflex_cloud.config import load_config
+from coldflex_cloud.installation import database_of
 from coldflex_cloud.markets.cim.activation import Activation
 from coldflex_cloud.markets.cim.documents import load_document
 from coldflex_cloud.markets.cim.offers import Bidder
 from coldflex_cloud.markets.cim.tso_side import activation_order
 from coldflex_cloud.markets.folders import Mailbox
 from coldflex_cloud.markets.products import EnergyBid, Order
+from coldflex_cloud.service.credentials.enrolment import (
+    add_instances,
+    add_sites,
+    broker_config_path,
+    site_folder,
+)
 from coldflex_cloud.storage import schema
+from coldflex_cloud.storage.jobs import DAY_AHEAD_JOB
 from coldflex_cloud.storage.positions import write_positions, write_site_quarters
 from coldflex_cloud.storage.telemetry import store_telemetry
-from coldflex_cloud.trading.desk import DAY_AHEAD_JOB
 from coldflex_shared.broker import BrokerSettings
 from coldflex_shared.clock import ScaledClock
 from coldflex_shared.messages import Telemetry

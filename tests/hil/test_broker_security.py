@@ -10,8 +10,8 @@ import aiomqtt
 import pytest
 
 from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.credentials.authority import open_authority
-from coldflex_cloud.credentials.enrolment import (
+from coldflex_cloud.service.credentials.authority import open_authority
+from coldflex_cloud.service.credentials.enrolment import (
     add_instances,
     add_sites,
     broker_config_path,

@@ -19,13 +19,12 @@ from coldflex_cloud.prices.history import PriceHistory
 VERSION = 1
 DECIDING_PACKAGES = (
     "backtest",
-    "bidding",
+    "decisions",
     "markets",
+    "models",
+    "research",
     "settlement",
-    "signals",
     "solving",
-    "intraday",
-    "willingness",
 )
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -15,17 +15,11 @@ from coldflex_cloud.backtest.fleet import gates as fleet_gates
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.fleet.intraday import recorded_book
 from coldflex_cloud.backtest.fleet.strategies import fleet_strategies
-from coldflex_cloud.backtest.freezer.strategies import (
-    NEED_ONLY_SPOT,
-    freezer_strategies,
-    without_reserve_market,
-)
 from coldflex_cloud.backtest.records import BOUND, DayRecord, Strategy
 from coldflex_cloud.backtest.runner import run_strategies
-from coldflex_cloud.bidding.paper import market as paper_market
-from coldflex_cloud.bidding.scenarios import LONGEST_GAP_DAYS
-from coldflex_cloud.bidding.settings import BiddingSettings
+from coldflex_cloud.models.scenarios import LONGEST_GAP_DAYS
 from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.settings import BiddingSettings
 from coldflex_cloud.solving.executors import open_executor
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY, QUARTER, day_start, days_between
@@ -37,7 +31,7 @@ FEWEST_DAYS_BACK = 62
 
 @dataclass(frozen=True)
 class Backtest:
-    """Without a fleet, the asset is the reference freezer in the paper's market."""
+    """Of a fleet. A subclass for another asset has no `fleet`, and brings its own strategies."""
 
     prices: PriceHistory
     first: date
@@ -53,14 +47,7 @@ class Backtest:
     @cached_property
     def missing(self) -> dict[date, list[Series]]:
         """The days that are not traded, and the prices they lack."""
-        lacks = fleet_gates.missing_prices if self.fleet else paper_market.missing_prices
-        return {day: series for day in self.days if (series := lacks(self._market, day))}
-
-    def fitted_to(self, names: Sequence[str]) -> "Backtest":
-        """Shifting the freezer's load needs only spot, so files that hold no more will do."""
-        if self.fleet or not set(names) <= NEED_ONLY_SPOT or not self._spans(Series.SPOT):
-            return self
-        return replace(self, spot_only=not self._is_covered)
+        return {day: series for day in self.days if (series := self._lacks(day))}
 
     def strategies(self, names: Sequence[str]) -> list[Strategy]:
         """The named strategies, and the yardstick after them."""
@@ -71,12 +58,7 @@ class Backtest:
                 f"{self.prices.zone}; {self.first} lacks {', '.join(self.missing[self.first])}"
             )
         last = max(traded, default=self.last)
-        if self.fleet:
-            fleet = self.fleet.model_copy(update={"bidding": self.settings})
-            offered = fleet_strategies(fleet, last)
-        else:
-            offered = freezer_strategies(self.first, last, self.settings)
-        by_name = {strategy.name: strategy for strategy in offered}
+        by_name = {strategy.name: strategy for strategy in self._offered(last)}
         if unknown := [name for name in names if name not in by_name]:
             asset = "a fleet" if self.fleet else "the reference freezer"
             raise InputError(
@@ -115,9 +97,16 @@ class Backtest:
         checkpoints.drop_other_inputs()
         return results
 
+    def _offered(self, last: date) -> list[Strategy]:
+        assert self.fleet is not None
+        return fleet_strategies(self.fleet.model_copy(update={"bidding": self.settings}), last)
+
+    def _lacks(self, day: date) -> list[Series]:
+        return fleet_gates.missing_prices(self._market, day)
+
     @cached_property
     def _market(self) -> PriceHistory:
-        return without_reserve_market(self.prices) if self.spot_only else self.prices
+        return self.prices
 
     @property
     def _is_covered(self) -> bool:

@@ -12,7 +12,6 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.commands.options import (
     FromOption,
     JsonOption,
@@ -21,6 +20,7 @@ from coldflex_cloud.commands.options import (
     ZoneOption,
     parse_period,
 )
+from coldflex_cloud.settings import BiddingSettings
 from coldflex_shared.config import load_settings
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import parse_day
@@ -57,6 +57,7 @@ def backtest(
     from coldflex_cloud.backtest.report import render_report
     from coldflex_cloud.backtest.summary import summarise, write_tables
     from coldflex_cloud.prices.files import prices_and_warnings
+    from coldflex_cloud.research.freezer.strategies import FreezerBacktest
 
     first_day, last_day = parse_period(first, last)
     detail_day = parse_day(day, "--day") if day is not None else None
@@ -67,7 +68,10 @@ def backtest(
     settings = _overridden(settings, cvar_weight=cvar_weight, deadline_s=deadline_s)
     history, price_warnings = prices_and_warnings(prices, zone)
     names = [name.strip() for given in strategy or ["stacked"] for name in given.split(",")]
-    replay = Backtest(history, first_day, last_day, settings, config).fitted_to(names)
+    if config:
+        replay = Backtest(history, first_day, last_day, settings, config)
+    else:
+        replay = FreezerBacktest(history, first_day, last_day, settings).fitted_to(names)
     strategies = replay.strategies(names)
     out.mkdir(parents=True, exist_ok=True)
     for warning in price_warnings:  # Only now, so that a refusal is the one message.

@@ -12,7 +12,7 @@ FileArgument = Annotated[Path, typer.Argument(metavar="FILE")]
 
 def backup(file: FileArgument, config: ConfigOption = Path("cloud.yaml")) -> None:
     """Copy the database, as it is at one moment, to a new file. The service may be running."""
-    from coldflex_cloud.installation import load_config
+    from coldflex_cloud.config import load_config
     from coldflex_cloud.storage.backup import back_up
 
     settings = load_config(config)
@@ -22,7 +22,8 @@ def backup(file: FileArgument, config: ConfigOption = Path("cloud.yaml")) -> Non
 
 def restore(file: FileArgument, config: ConfigOption = Path("cloud.yaml")) -> None:
     """Fill an empty database from a backup. One that holds anything is refused."""
-    from coldflex_cloud.installation import database_of, load_config
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import database_of
     from coldflex_cloud.storage.backup import restore_from
 
     settings = load_config(config)

@@ -23,8 +23,9 @@ def evidence(
     as_json: JsonOption = False,
 ) -> None:
     """Compare forecast with actual headroom, and count the quarters that held."""
-    from coldflex_cloud.fleet.evidence import evidence_csv, evidence_html, read_evidence
-    from coldflex_cloud.installation import database_of, load_config
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import database_of
+    from coldflex_cloud.service.evidence import evidence_csv, evidence_html, read_evidence
 
     period = parse_period(first, last)
     with database_of(load_config(config)).connect() as db:

@@ -70,8 +70,9 @@ def run(
     ] = None,
 ) -> None:
     """Run the trading day unattended, until stopped."""
-    from coldflex_cloud.installation import check_instance, load_config
-    from coldflex_cloud.process import serve
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import check_instance
+    from coldflex_cloud.service.process import serve
     from coldflex_shared.clock import open_clock
 
     settings = load_config(config)

@@ -23,23 +23,26 @@ def settle(
     as_json: JsonOption = False,
 ) -> None:
     """Settle days, or correct them. Running it again changes nothing."""
-    from coldflex_cloud.installation import database_of, load_config, prices_of
-    from coldflex_cloud.settlement.accounts import read_statements, write_statements
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import database_of, prices_of
+    from coldflex_cloud.service.context import open_context
+    from coldflex_cloud.service.jobs.settlement import meter_and_settle
     from coldflex_cloud.settlement.cents import euros
-    from coldflex_cloud.trading.books import meter_and_settle
-    from coldflex_cloud.trading.desk import is_traded, open_desk
+    from coldflex_cloud.settlement.statement import write_statements
+    from coldflex_cloud.storage.jobs import is_traded
+    from coldflex_cloud.storage.statements import read_statements
 
     settings, now = load_config(config), open_clock(clock).now()
     first = first or str(local_day(now) - DAY)
     first_day, last_day = parse_period(first, last or first)
     if last_day >= local_day(now):
         raise InputError(f"{last_day} is not over yet")
-    desk = open_desk(settings, prices_of(settings), now)
+    context = open_context(settings, prices_of(settings), now)
     new_entries = {}
     with database_of(settings).connect() as db:
         for day in days_between(first_day, last_day):
             if is_traded(db, day_start(day)):
-                new_entries[str(day)] = meter_and_settle(desk, db, day, now).new_entries
+                new_entries[str(day)] = meter_and_settle(context, db, day, now).new_entries
                 db.commit()
         statements = read_statements(db, first_day, last_day)
     if not statements:

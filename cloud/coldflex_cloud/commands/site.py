@@ -33,8 +33,13 @@ def add(
     config: ConfigOption = Path("cloud.yaml"),
 ) -> None:
     """Issue a store's key, certificate and gateway config, or move it to another member."""
-    from coldflex_cloud.credentials.enrolment import add_sites, broker_config_path, site_folder
-    from coldflex_cloud.installation import database_of, load_config
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import database_of
+    from coldflex_cloud.service.credentials.enrolment import (
+        add_sites,
+        broker_config_path,
+        site_folder,
+    )
 
     sites = [_site_id(site) for site in dict.fromkeys(sites)]
     if member is not None and not (member.strip() and member.isprintable() and len(member) <= 100):
@@ -59,8 +64,9 @@ def revoke(
     site: Annotated[str, typer.Argument(metavar="ID")], config: ConfigOption = Path("cloud.yaml")
 ) -> None:
     """Withdraw a store's credentials, and stop listening to it. Its history is kept."""
-    from coldflex_cloud.credentials.enrolment import broker_config_path, revoke_site
-    from coldflex_cloud.installation import database_of, load_config
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import database_of
+    from coldflex_cloud.service.credentials.enrolment import broker_config_path, revoke_site
 
     settings = load_config(config)
     revoke_site(settings, database_of(settings), _site_id(site), datetime.now(UTC))
@@ -71,11 +77,12 @@ def revoke(
 @app.command("list")
 def list_sites(config: ConfigOption = Path("cloud.yaml"), as_json: JsonOption = False) -> None:
     """Every store, its member, and when its certificate runs out."""
-    from coldflex_cloud.installation import database_of, load_config
-    from coldflex_cloud.storage.schema import sites
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import database_of
+    from coldflex_cloud.storage.sites import read_sites
 
     with database_of(load_config(config)).connect() as db:
-        rows = db.execute(sites.select().order_by(sites.c.site)).all()
+        rows = read_sites(db)
     if as_json:
         keys = ("site", "member", "reported_at", "certificate_expires_at", "revoked_at")
         listed = [{key: getattr(row, key) for key in keys} for row in rows]
@@ -97,8 +104,9 @@ def credentials(
     config: ConfigOption = Path("cloud.yaml"),
 ) -> None:
     """Issue the service's certificates, and write the broker's files as the config now stands."""
-    from coldflex_cloud.credentials.enrolment import add_instances, broker_config_path
-    from coldflex_cloud.installation import check_instance, load_config
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import check_instance
+    from coldflex_cloud.service.credentials.enrolment import add_instances, broker_config_path
 
     settings, instances = load_config(config), list(map(check_instance, instance or ["main"]))
     add_instances(settings, instances, datetime.now(UTC), renew)

@@ -20,14 +20,14 @@ from coldflex_shared.timegrid import DAY, QUARTER, local_day, parse_day
 
 if TYPE_CHECKING:
     from coldflex_cloud.prices.history import PriceHistory
-    from coldflex_cloud.studies.report import Setup, Study
+    from coldflex_cloud.research.studies.report import Setup, Study
 
 # Each module has `run(setup: Setup) -> Study`, and is imported only when asked for.
 STUDIES = {
-    "synergy": "coldflex_cloud.studies.synergy",
-    "flexibility-function": "coldflex_cloud.studies.flexibility_function",
-    "intraday": "coldflex_cloud.studies.intraday",
-    "chance-constrained": "coldflex_cloud.studies.chance_constrained",
+    "synergy": "coldflex_cloud.research.studies.synergy",
+    "flexibility-function": "coldflex_cloud.research.studies.flexibility_function",
+    "intraday": "coldflex_cloud.research.studies.intraday",
+    "chance-constrained": "coldflex_cloud.research.studies.chance_constrained",
 }
 _SYNTHETIC_START = date(2026, 1, 1)
 _SYNTHETIC_LENGTH = 180 * DAY
@@ -58,7 +58,7 @@ def study(
     as_json: JsonOption = False,
 ) -> None:
     """Run a paper's experiment and plot it. Without --prices, the prices are synthetic."""
-    from coldflex_cloud.studies.report import study_html, study_summary
+    from coldflex_cloud.research.studies.report import study_html, study_summary
 
     if name not in STUDIES:
         raise InputError(f"'{name}' is not a study; choose from {', '.join(STUDIES)}")
@@ -92,7 +92,7 @@ def _setup(
 ) -> "Setup":
     from coldflex_cloud.prices.files import load_prices
     from coldflex_cloud.prices.synthetic import synthetic_prices
-    from coldflex_cloud.studies.report import Setup
+    from coldflex_cloud.research.studies.report import Setup
 
     if paths:
         history = load_prices(paths, zone)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
+from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import Award, CapacityBid, EnergyBid, Order
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.history import PriceHistory, Series
@@ -47,7 +48,9 @@ def clear_energy(
         margin = price - bid.price_eur_per_mwh
         in_the_money = margin >= 0 if bid.direction == "up" else margin <= 0
         if in_the_money and activated_mw > 0 and not is_resting(bid.start, earlier, rules):
-            quantity_kw = rules.whole_lots_kw(min(bid.quantity_kw, activated_mw * 1000))
+            quantity_kw = float(
+                whole_lots_kw(min(bid.quantity_kw, activated_mw * 1000), rules.lot_kw)
+            )
             if quantity_kw > 0:
                 return Order(bid.start, bid.direction, quantity_kw)
     return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal, Protocol
 
-from coldflex_cloud.markets.rules import INTRADAY_GATE, MarketRules
+from coldflex_cloud.markets.rules import INTRADAY_GATE
 
 MAX_EUR_PER_MWH = 9_999
 Side = Literal["buy", "sell"]
@@ -91,11 +91,6 @@ class RecordedBook:
         if until is None and self._stale_after is not None:
             until = listing.posted + self._stale_after
         return listing.posted <= now and (until is None or now < until)
-
-
-def exchange_lot_kw(rules: MarketRules) -> float:
-    """The exchange trades in tenths of the TSO's lot: 0.1 MW against 1 MW."""
-    return rules.lot_kw / 10
 
 
 def still_open(

@@ -1,9 +1,14 @@
 """What we offer the TSO, and what it answers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
+import numpy as np
+
+from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
+from coldflex_shared.timegrid import HOUR, day_start, quarters_in
 
 DIRECTIONS: tuple[Direction, Direction] = ("up", "down")
 
@@ -49,3 +54,13 @@ class Order:
     @property
     def reduction_kw(self) -> float:
         return self.quantity_kw if self.direction == "up" else -self.quantity_kw
+
+
+def sold_kw(awards: Iterable[Award], day: date) -> Floats:
+    """The day's awards, summed by direction and hour."""
+    sold = np.zeros((2, quarters_in(day) // 4))
+    for award in awards:
+        hour = (award.start - day_start(day)) // HOUR
+        if 0 <= hour < sold.shape[1]:
+            sold[DIRECTIONS.index(award.direction), hour] += award.quantity_kw
+    return sold

@@ -1,6 +1,5 @@
 """The Danish market's gates and sizes. What could not be verified is a setting."""
 
-import math
 from datetime import date, datetime, time, timedelta
 
 from pydantic import Field
@@ -41,7 +40,3 @@ class MarketRules(Settings):
     intraday_spread_eur_per_mwh: float = Field(
         default=5.0, ge=0, description="What a paper intraday trade loses against spot."
     )
-
-    def whole_lots_kw(self, power_kw: float) -> float:
-        """The largest quantity that the market takes and `power_kw` covers."""
-        return round(max(math.floor(power_kw / self.lot_kw + 1e-9), 0) * self.lot_kw, 6)

@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from coldflex_cloud.intraday.imbalance import expected_prices
+from coldflex_cloud.markets.imbalance import expected_prices
 from coldflex_cloud.markets.order_book import BookOrder, Side, still_on_sale
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_shared.timegrid import QUARTER

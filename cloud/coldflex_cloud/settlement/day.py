@@ -1,30 +1,30 @@
-"""Settling one day: from meters and prices to ledger entries and members' figures."""
+"""Settling one day: from volumes and prices to the ledger's lines and the members' figures."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 from datetime import date, datetime
-from typing import Any
 
 import numpy as np
-import sqlalchemy as sa
 from pydantic import BaseModel
 
+from coldflex_cloud.markets.products import Award
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.history import PriceHistory
-from coldflex_cloud.settlement import ledger
 from coldflex_cloud.settlement.cents import apportion
-from coldflex_cloud.settlement.ledger import AGGREGATOR, MICRO_PER_CENT, MICRO_PER_EUR, POOL, Line
-from coldflex_cloud.settlement.members import (
-    MemberVolumes,
-    energy_bills_eur,
-    pool_game,
-    read_member_volumes,
+from coldflex_cloud.settlement.ledger import (
+    AGGREGATOR,
+    MICRO_PER_CENT,
+    MICRO_PER_EUR,
+    POOL,
+    Line,
+    balance,
+    member_account,
 )
+from coldflex_cloud.settlement.members import MemberVolumes, energy_bills_eur, pool_game
 from coldflex_cloud.settlement.price_gaps import fill_price_gaps
 from coldflex_cloud.settlement.quarters import settle_quarters
 from coldflex_cloud.settlement.shapley import Sharing, share
-from coldflex_cloud.storage.schema import member_days, settlements, sites
 from coldflex_shared.arrays import Floats, Ints
-from coldflex_shared.timegrid import QUARTER_H, quarters_of
+from coldflex_shared.timegrid import QUARTER_H, local_day, quarters_of
 
 COUNTERPARTY = {
     "day_ahead": "exchange",
@@ -61,53 +61,20 @@ class MemberFigures(BaseModel):
         return self.share_cents - self.aggregator_cents
 
 
-@dataclass(frozen=True)
-class Settled:
-    revision: int
-    new_entries: int
-    members: dict[str, MemberFigures]
-
-
-def settle_day(
-    db: sa.Connection, day: date, prices: PriceHistory, terms: Terms, now: datetime
-) -> Settled:
-    """Book the day, or correct what was booked. With nothing new to say, it writes nothing."""
-    revision, terms = _latest_terms(db, day, terms)
-    by_member = read_member_volumes(db, day, terms.member_of)
-    if not by_member.members:
-        return Settled(revision, 0, {})
+def settle_members(
+    by_member: MemberVolumes,
+    awards: Iterable[Award],
+    prices: PriceHistory,
+    terms: Terms,
+    now: datetime,
+) -> tuple[dict[Line, int], dict[str, MemberFigures]]:
     fleet = by_member.fleet()
-    prices, unpriced = fill_price_gaps(db, day, fleet, prices, now)
+    day = local_day(fleet.start)
+    prices, unpriced = fill_price_gaps(awards, day, fleet, prices, now)
     income_eur = settle_quarters(fleet, prices, terms.rules)
     result_eur = sum(income_eur.values()) + energy_bills_eur(fleet, prices)
     figures = _member_figures(by_member, prices, terms, float(result_eur.sum()), unpriced)
-    entries = ledger.corrections(db, day, _ledger_lines(day, income_eur, result_eur, figures))
-    if entries or figures != read_figures(db, day, revision):
-        revision += 1
-        key: dict[str, Any] = {"day": day, "revision": revision}
-        stored_terms = terms.model_dump(mode="json")
-        db.execute(sa.insert(settlements), key | {"settled_at": now, "terms": stored_terms})
-        rows = [
-            key | {"member": name, "figures": own.model_dump()} for name, own in figures.items()
-        ]
-        db.execute(sa.insert(member_days), rows)
-        ledger.append(db, day, revision, entries)
-    return Settled(revision, len(entries), figures)
-
-
-def read_figures(db: sa.Connection, day: date, revision: int) -> dict[str, MemberFigures]:
-    query = sa.select(member_days).filter_by(day=day, revision=revision)
-    return {row.member: MemberFigures.model_validate(row.figures) for row in db.execute(query)}
-
-
-def _latest_terms(db: sa.Connection, day: date, terms: Terms) -> tuple[int, Terms]:
-    query = sa.select(settlements).filter_by(day=day).order_by(settlements.c.revision.desc())
-    latest = db.execute(query.limit(1)).first()
-    if latest is not None:
-        terms = Terms.model_validate(latest.terms)
-    today = {row.site: row.member for row in db.execute(sa.select(sites.c.site, sites.c.member))}
-    terms = terms.model_copy(update={"member_of": today | terms.member_of})
-    return latest.revision if latest else 0, terms
+    return _ledger_lines(day, income_eur, result_eur, figures), figures
 
 
 def _member_figures(
@@ -156,11 +123,11 @@ def _ledger_lines(
             lines[Line(quarter, component, COUNTERPARTY[component], POOL)] = micro
         lines[Line(quarter, "aggregator_share", POOL, AGGREGATOR)] = int(cuts[index])
     for member, own in figures.items():
-        account = ledger.member_account(member)
+        account = member_account(member)
         lines[Line(None, "energy", account, POOL)] = own.energy_cents * MICRO_PER_CENT
         lines[Line(None, "payout", POOL, account)] = own.payout_cents * MICRO_PER_CENT
     # Members are paid in whole cents. Anything larger is a fault, which the ledger then refuses.
-    remainder = ledger.balance(lines, POOL)
+    remainder = balance(lines, POOL)
     if abs(remainder) <= 2 * MICRO_PER_CENT:
         lines[Line(None, "rounding", POOL, AGGREGATOR)] = remainder
     return lines

@@ -3,14 +3,9 @@
 Markets and members pay into and out of the pool, which ends every day at exactly zero.
 """
 
-from collections import Counter
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import datetime
 from typing import NamedTuple
-
-import sqlalchemy as sa
-
-from coldflex_cloud.storage.schema import ledger
 
 POOL = "pool"
 AGGREGATOR = "aggregator"
@@ -29,42 +24,8 @@ def member_account(member: str) -> str:
     return f"member:{member}"
 
 
-def booked(db: sa.Connection, day: date) -> Counter[Line]:
-    """The day's net amounts over all revisions."""
-    amounts: Counter[Line] = Counter()
-    for row in db.execute(sa.select(ledger).where(ledger.c.day == day).order_by(ledger.c.id)):
-        amounts[Line(row.quarter, row.component, row.payer, row.payee)] += row.micro_eur
-    return amounts
-
-
-def totals_eur(db: sa.Connection, day: date) -> dict[str, float]:
-    """By component, as the pool sees it: income is positive."""
-    totals: Counter[str] = Counter()
-    for line, amount in booked(db, day).items():
-        totals[line.component] += balance({line: amount}, POOL)
-    return {component: amount / MICRO_PER_EUR for component, amount in totals.items()}
-
-
 def balance(amounts: Mapping[Line, int], account: str) -> int:
     return sum(
         amount * ((line.payee == account) - (line.payer == account))
         for line, amount in amounts.items()
     )
-
-
-def corrections(db: sa.Connection, day: date, wanted: Mapping[Line, int]) -> dict[Line, int]:
-    """The entries that bring what is booked to what is `wanted`."""
-    if left := balance(wanted, POOL):
-        raise ValueError(f"the settlement of {day} leaves {left} millionths of a euro in the pool")
-    missing = Counter(wanted)
-    missing.subtract(booked(db, day))
-    return {line: amount for line, amount in missing.items() if amount}
-
-
-def append(db: sa.Connection, day: date, revision: int, entries: Mapping[Line, int]) -> None:
-    rows = [
-        {"day": day, "revision": revision, "micro_eur": amount, **line._asdict()}
-        for line, amount in entries.items()
-    ]
-    if rows:
-        db.execute(sa.insert(ledger), rows)

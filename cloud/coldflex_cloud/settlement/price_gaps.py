@@ -1,26 +1,26 @@
 """Stand-ins for prices that were never published, so that one gap cannot hold up a day's pay."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
-import sqlalchemy as sa
 
 from coldflex_cloud.markets.clearing import CAPACITY_PRICE
+from coldflex_cloud.markets.products import Award
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.settlement.quarters import Volumes
-from coldflex_cloud.storage.positions import read_awards
 from coldflex_shared.timegrid import DAY, QUARTER, day_start, quarters_in
 
 WAITED_FOR = 3 * DAY
 
 
 def fill_price_gaps(
-    db: sa.Connection, day: date, fleet: Volumes, prices: PriceHistory, now: datetime
+    awards: Iterable[Award], day: date, fleet: Volumes, prices: PriceHistory, now: datetime
 ) -> tuple[PriceHistory, int]:
     """The day's prices, and in how many quarters spot stands in for one that is needed."""
     values = {series: prices.day(series, day) for series in Series}
-    for award in read_awards(db, fleet.start, quarters_in(day)):
+    for award in awards:
         first = (award.start - fleet.start) // QUARTER
         hour = values[CAPACITY_PRICE[award.direction]][first : first + 4]
         hour[np.isnan(hour)] = award.price_eur_per_mw_h

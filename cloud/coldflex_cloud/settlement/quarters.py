@@ -36,16 +36,6 @@ class Volumes:
     metered_kw: Floats
 
 
-def ramp(ordered_kw: Floats, before_kw: float = 0.0, after_kw: float = 0.0) -> Floats:
-    """Spread each order 1/12, 10/12, 1/12 over three quarters, as a 10 min ramp does.
-
-    `before_kw` and `after_kw` are the orders in the quarters on either side of the array.
-    """
-    padded = np.concatenate([[before_kw], ordered_kw, [after_kw]])
-    spread: Floats = (padded[:-2] + 10 * padded[1:-1] + padded[2:]) / 12
-    return spread
-
-
 def delivered_kw(volumes: Volumes) -> Floats:
     """Movement from the baseline in the ordered direction, in activated quarters alone."""
     moved: Floats = np.sign(volumes.ordered_kw) * (volumes.baseline_kw - volumes.metered_kw)

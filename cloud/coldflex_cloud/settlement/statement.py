@@ -1,12 +1,16 @@
 """A member's statement for a period, as HTML and as CSV."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
+from zlib import crc32
 
 from coldflex_cloud.reports.page import KeyFigure, Table, render_page
+from coldflex_cloud.reports.spreadsheet import Cell, csv_text
 from coldflex_cloud.settlement.cents import euros
-from coldflex_cloud.spreadsheet import Cell, csv_text
 
 CSV_VERSION = 1
 _AMOUNTS = {
@@ -136,3 +140,17 @@ def _coverage(statement: Statement) -> list[str]:
     if len(statement.days) >= count:
         return []
     return [f"Settled days: {len(statement.days)} of {count}. The totals cover only those."]
+
+
+def write_statements(statements: Sequence[Statement], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for statement in statements:
+        stem = file_stem(statement.member)
+        (folder / f"{stem}.html").write_text(statement_html(statement), encoding="utf-8")
+        (folder / f"{stem}.csv").write_text(statement_csv(statement), "utf-8-sig", newline="")
+
+
+def file_stem(member: str) -> str:
+    """A name that had to be changed gets a checksum, so that no two members share a file."""
+    plain = re.sub(r"[^a-z0-9]+", "-", member.lower()).strip("-")[:60]
+    return f"statement-{plain}" + ("" if plain == member else f"_{crc32(member.encode()):08x}")

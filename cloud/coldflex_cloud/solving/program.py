@@ -1,7 +1,7 @@
-"""A linear Pyomo model compiled once, then solved many times by HiGHS from a warm start.
+"""The one way into HiGHS: a sparse programme solved once, or a Pyomo model solved many times.
 
-Pyomo states the constraints. Costs and bounds, which change from solve to solve, are set by the
-variable's name.
+Pyomo states a model's constraints, which are compiled once. Costs and bounds, which change from
+solve to solve, are set by the variable's name, and each solve starts from the last.
 """
 
 from collections.abc import Mapping
@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyomo.core import ConcreteModel, Constraint, Var
 from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
 
 from coldflex_cloud.solving.deadline import SolveFailed
-from coldflex_shared.arrays import Floats
+from coldflex_shared.arrays import Floats, Ints
 
 Indices = NDArray[np.int32]
 
@@ -26,9 +27,7 @@ class Matrix:
     columns: Mapping[str, Indices]
     column_bounds: Floats
     row_bounds: Floats
-    starts: Indices
-    indices: Indices
-    coefficients: Floats
+    rows: csr_array
 
 
 def compile_model(model: ConcreteModel) -> Matrix:
@@ -47,14 +46,9 @@ def compile_model(model: ConcreteModel) -> Matrix:
         indices.extend(position[id(element)] for element in terms.linear_vars)
         coefficients.extend(terms.linear_coefs)
         row_bounds.append([bound - terms.constant for bound in _interval(lower, upper)])
-    return Matrix(
-        columns,
-        np.array(column_bounds),
-        np.array(row_bounds),
-        np.array(starts, dtype=np.int32),
-        np.array(indices, dtype=np.int32),
-        np.array(coefficients, dtype=float),
-    )
+    shape = len(starts), len(position)
+    rows = csr_array((coefficients, indices, [*starts, len(indices)]), shape, dtype=float)
+    return Matrix(columns, np.array(column_bounds), np.array(row_bounds), rows)
 
 
 def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -66,19 +60,9 @@ class Program:
 
     def __init__(self, matrix: Matrix) -> None:
         self._columns = matrix.columns
-        self._highs = highspy.Highs()
-        self._highs.silent()
         # Steepest-edge weights cost more to set up than the few pivots of a warm solve.
-        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self._highs.addVars(len(matrix.column_bounds), *matrix.column_bounds.T.copy())
-        self._highs.addRows(
-            len(matrix.starts),
-            *matrix.row_bounds.T.copy(),
-            len(matrix.indices),
-            matrix.starts,
-            matrix.indices,
-            matrix.coefficients,
-        )
+        options = {"simplex_dual_edge_weight_strategy": 1}
+        self._highs = _load(matrix.column_bounds, matrix.rows, matrix.row_bounds, options)
 
     def bound(self, name: str, lower: ArrayLike, upper: ArrayLike) -> None:
         columns = self._columns[name]
@@ -99,9 +83,7 @@ class Program:
             # A warm start can stall on a basis that the new bounds have made ill-conditioned.
             self._highs.clearSolver()
             self._highs.run()
-        status = self._highs.getModelStatus()
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise SolveFailed(self._highs.modelStatusToString(status))
+        _check_optimal(self._highs)
         return float(self._highs.getObjectiveValue())
 
     def solution(self) -> dict[str, Floats]:
@@ -110,3 +92,39 @@ class Program:
 
     def _spread(self, name: str, values: ArrayLike) -> Floats:
         return np.full(len(self._columns[name]), np.ravel(values), dtype=float)
+
+
+def minimise_once(
+    costs: Floats,
+    column_bounds: Floats,
+    rows: csr_array,
+    row_bounds: Floats,
+    whole: Ints | None = None,
+    options: Mapping[str, object] | None = None,
+) -> Floats:
+    """The best columns. Bounds are (lower, upper) pairs, and `whole` marks the integers."""
+    highs, columns = _load(column_bounds, rows, row_bounds, options or {}), np.arange(len(costs))
+    highs.changeColsCost(len(costs), columns, costs)
+    if whole is not None:
+        highs.changeColsIntegrality(len(costs), columns, whole.astype(np.uint8))
+    highs.run()
+    _check_optimal(highs)
+    return np.array(highs.getSolution().col_value)
+
+
+def _load(
+    column_bounds: Floats, rows: csr_array, row_bounds: Floats, options: Mapping[str, object]
+) -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.silent()
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+    highs.addVars(len(column_bounds), *column_bounds.T.copy())
+    entries = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+    highs.addRows(len(row_bounds), *row_bounds.T.copy(), *entries)
+    return highs
+
+
+def _check_optimal(highs: highspy.Highs) -> None:
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise SolveFailed(highs.modelStatusToString(status))

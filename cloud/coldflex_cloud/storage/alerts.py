@@ -5,15 +5,14 @@ event, such as a missed gate, and stays open until it is acknowledged.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Literal
 
 import sqlalchemy as sa
 
-from coldflex_cloud.plain_text import one_line
 from coldflex_cloud.storage.audit import record
-from coldflex_cloud.storage.database import Row, insert_new
+from coldflex_cloud.storage.database import Row, insert_new, one_line
 from coldflex_cloud.storage.schema import UtcTime, alerts, metadata
 
 log = logging.getLogger(__name__)
@@ -27,6 +26,7 @@ webhook_queue = sa.Table(
     sa.Column("event", sa.JSON, nullable=False),
     sa.Column("failure", sa.Text),
 )
+SILENT, TEMPERATURE, SENSOR = "silent", "temperature", "sensor"
 
 
 def raise_alert(db: sa.Connection, now: datetime, kind: str, about: str, message: str) -> None:
@@ -61,6 +61,26 @@ def acknowledge(db: sa.Connection, now: datetime, actor: str, keys: Sequence[str
     for site, message in rows:
         record(db, now, actor, "acknowledged an alert", message, site)
     return len(rows)
+
+
+def read_uncleared(db: sa.Connection, kinds: Collection[str]) -> list[Row]:
+    query = sa.select(alerts).where(alerts.c.cleared_at.is_(None), alerts.c.kind.in_(kinds))
+    return [row._asdict() for row in db.execute(query.order_by(alerts.c.key))]
+
+
+def read_webhook_events(db: sa.Connection, most: int) -> dict[int, Row]:
+    """The oldest that wait, by id."""
+    query = sa.select(webhook_queue).order_by(webhook_queue.c.id).limit(most)
+    return {row.id: row.event for row in db.execute(query)}
+
+
+def note_posted(db: sa.Connection, ids: Collection[int], failure: str | None) -> None:
+    """They leave the queue, unless the post failed."""
+    batch = webhook_queue.c.id.in_(ids)
+    if failure is None:
+        db.execute(sa.delete(webhook_queue).where(batch))
+    else:
+        db.execute(sa.update(webhook_queue).where(batch).values(failure=failure))
 
 
 def _queue(

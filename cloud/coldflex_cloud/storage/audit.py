@@ -4,7 +4,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from coldflex_cloud.plain_text import one_line
+from coldflex_cloud.storage.database import one_line
 from coldflex_cloud.storage.schema import UtcTime, metadata
 
 audit = sa.Table(

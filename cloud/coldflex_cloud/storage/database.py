@@ -146,3 +146,10 @@ def _unnested(table: sa.Table, rows: Sequence[Row]) -> sa.Select[Any]:
             values = [None if value is None else float(value) for value in values]
         arrays.append(sa.literal(values, postgresql.ARRAY(kind, dimensions=1)))
     return sa.select(sa.func.unnest(*arrays).table_valued(*rows[0]).render_derived())
+
+
+def one_line(text: str) -> str:
+    """A line break could forge a log entry, and PostgreSQL refuses a NUL."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.intraday.products import reach
 from coldflex_cloud.markets.order_book import Fill
 from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.models.curtailment.products import reach
 from coldflex_cloud.settlement.quarters import MWH_PER_KW
 from coldflex_cloud.storage.positions import read_ordered_kw, write_positions
 from coldflex_cloud.storage.schema import UtcTime, documents, metadata

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 
-from coldflex_cloud.plain_text import one_line
-from coldflex_cloud.storage.database import Row, upsert
-from coldflex_cloud.storage.schema import UtcTime, metadata
+from coldflex_cloud.storage.database import Row, one_line, upsert
+from coldflex_cloud.storage.schema import UtcTime, metadata, sites
 from coldflex_shared.messages import CaseTelemetry, Telemetry
 
 AIR_ALARMS = ("air_too_warm", "air_too_cold")
@@ -72,3 +72,14 @@ def _state(site: str, sample: Telemetry) -> Row:
         "closest_case": closest and one_line(closest),
         "troubles": [case.model_dump(mode="json") for case in troubled] or None,
     }
+
+
+def read_troubled(db: sa.Connection, heard_since: datetime) -> Sequence[Any]:
+    """Site, time and troubles of each store that has any, or has not been heard since then."""
+    state = site_states.c
+    query = sa.select(state.site, state.time, state.troubles).where(
+        state.site == sites.c.site,
+        sites.c.revoked_at.is_(None),
+        sa.or_(state.time < heard_since, state.troubles.is_not(None)),
+    )
+    return db.execute(query.order_by(state.site)).all()

@@ -103,3 +103,8 @@ class Election:
         except BlockingIOError:
             return False
         return True
+
+
+def read_share_group(db: sa.Connection) -> str:
+    group: str = db.execute(sa.select(cluster.c.share_group)).scalar_one()
+    return group

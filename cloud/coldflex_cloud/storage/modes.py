@@ -25,3 +25,7 @@ def is_live(db: sa.Connection, day: date, default: bool) -> bool:
 def set_mode(db: sa.Connection, first_day: date, live: bool) -> None:
     db.execute(sa.delete(trading_modes).where(trading_modes.c.first_day >= first_day))
     db.execute(sa.insert(trading_modes), {"first_day": first_day, "live": live})
+
+
+def has_mode(db: sa.Connection) -> bool:
+    return db.scalar(sa.select(trading_modes.c.first_day).limit(1)) is not None

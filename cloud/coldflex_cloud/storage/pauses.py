@@ -4,9 +4,8 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from coldflex_cloud.plain_text import one_line
 from coldflex_cloud.storage.audit import record
-from coldflex_cloud.storage.database import upsert
+from coldflex_cloud.storage.database import one_line, upsert
 from coldflex_cloud.storage.schema import UtcTime, metadata, sites
 
 FLEET = "*"
@@ -38,3 +37,8 @@ def set_pause(
     upsert(db, pauses, [{"scope": site or FLEET, **state}])
     action = f"{'paused' if paused else 'resumed'} the {'store' if site else 'fleet'}"
     record(db, now, actor, action, reason, site)
+
+
+def read_scopes(db: sa.Connection) -> dict[str, bool]:
+    """Whether each store or `FLEET` that was ever paused still is."""
+    return {row.scope: row.paused for row in db.execute(sa.select(pauses))}

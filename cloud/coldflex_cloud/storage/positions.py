@@ -1,18 +1,19 @@
 """The fleet's and the sites' figures per quarter, as arrays. Unknown is NaN."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
 from datetime import datetime
 
 import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.markets.products import DIRECTIONS, Award, Order
-from coldflex_cloud.storage.database import upsert
+from coldflex_cloud.storage.database import insert_new, upsert
 from coldflex_cloud.storage.schema import awards, orders, positions, site_quarters
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import HOUR, QUARTER, quarters_from
+from coldflex_shared.timegrid import DAY, HOUR, QUARTER, QUARTER_H, quarters_from
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,47 @@ def read_ordered_kw(
     return ordered_kw
 
 
+def replace_awards(db: sa.Connection, start: datetime, end: datetime, won: Iterable[Award]) -> None:
+    """A result replaces any earlier one for its period. An hour's steps are stored as one."""
+    by_hour = defaultdict(list)
+    for award in won:
+        by_hour[award.start, award.direction].append(award)
+    rows = [
+        asdict(steps[0]) | {"quantity_kw": round(sum(award.quantity_kw for award in steps), 6)}
+        for steps in by_hour.values()
+    ]
+    db.execute(sa.delete(awards).where(awards.c.start >= start, awards.c.start < end))
+    insert_new(db, awards, rows)
+
+
+def write_orders(
+    db: sa.Connection, document: str, wanted: Sequence[Order], now: datetime, *, accepted: bool
+) -> None:
+    common = {"document": document, "received_at": now, "accepted": accepted}
+    rows = [
+        common | {"quarter": one.start, "direction": one.direction, "quantity_kw": one.quantity_kw}
+        for one in wanted
+    ]
+    upsert(db, orders, rows)
+
+
+def forget_orders(db: sa.Connection, document: str) -> None:
+    db.execute(sa.delete(orders).filter_by(document=document))
+
+
 def _within(table: sa.Table, start: datetime, quarters: int) -> sa.ColumnElement[bool]:
     return sa.and_(table.c.quarter >= start, table.c.quarter < start + quarters * QUARTER)
 
 
 def _nullable(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
+
+
+def read_dispatched_kwh(db: sa.Connection, sites: Sequence[str], before: datetime) -> Floats:
+    """What each site was asked for in the day up to `before`."""
+    column = site_quarters.c
+    query = sa.select(column.site, sa.func.sum(column.dispatched_kw)).where(
+        column.quarter.between(before - DAY, before), column.dispatched_kw > 0
+    )
+    total_kw = {row[0]: row[1] for row in db.execute(query.group_by(column.site))}
+    return np.array([total_kw.get(site, 0.0) * QUARTER_H for site in sites])

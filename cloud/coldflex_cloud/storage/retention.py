@@ -4,35 +4,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 import sqlalchemy as sa
-from pydantic import Field, model_validator
 
+from coldflex_cloud.config import RetentionSettings
 from coldflex_cloud.storage import rollup
 from coldflex_cloud.storage.database import upsert
 from coldflex_cloud.storage.schema import case_quarters, documents, jobs, meter_archive, telemetry
 from coldflex_cloud.storage.telemetry import pack_readings, sample_of, unpack_readings
-from coldflex_shared.config import Settings
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, floor_to
 
 _SITES_AT_ONCE = 50
-_LONGEST_DAYS = 36_500
-
-
-class RetentionSettings(Settings):
-    raw_days: int = Field(default=30, ge=1, le=_LONGEST_DAYS)
-    """Every sample of every case; after this, each quarter-hour's least, mean and most."""
-    temperature_days: int = Field(default=730, ge=1, le=_LONGEST_DAYS)
-    document_days: int = Field(default=1830, ge=30, le=_LONGEST_DAYS)
-    """Market documents, their archived files, and the record of finished jobs."""
-
-    @model_validator(mode="after")
-    def _summaries_outlive_samples(self) -> Self:
-        if self.temperature_days < self.raw_days:
-            raise ValueError("temperature_days: must be at least raw_days")
-        return self
 
 
 class Retention:

@@ -7,9 +7,9 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 
-from coldflex_cloud.signals.fleet_model import FleetModel
-from coldflex_cloud.signals.orders import Orders
-from coldflex_cloud.signals.validation import Verdict
+from coldflex_cloud.markets.day_ahead_orders import Orders
+from coldflex_cloud.models.price_response.fleet_model import FleetModel
+from coldflex_cloud.models.price_response.validation import Verdict
 from coldflex_cloud.storage.database import upsert
 from coldflex_cloud.storage.schema import UtcTime, metadata
 from coldflex_shared.arrays import Floats

@@ -161,3 +161,7 @@ def _nobodys_hash() -> str:
 def _digest(token: str) -> str:
     """A token is 256 random bits, so a fast hash is enough."""
     return hashlib.sha256(token.encode()).hexdigest()
+
+
+def has_users(db: sa.Connection) -> bool:
+    return db.execute(users.select().limit(1)).first() is not None

@@ -10,8 +10,8 @@ from fastapi import Depends, Form, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from coldflex_cloud.storage.users import User, holder_of
+from coldflex_cloud.storage.views.stores import Store, find_store
 from coldflex_cloud.web.console import TheConsole
-from coldflex_cloud.web.views.stores import Store, find_store
 
 SESSION_COOKIE = "coldflex_session"
 _DEMO_USER = User("demo", "operator")

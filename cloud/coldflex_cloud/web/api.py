@@ -9,13 +9,13 @@ from pydantic import BaseModel
 from coldflex_cloud.storage.alerts import acknowledge
 from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.pauses import set_pause
+from coldflex_cloud.storage.views import activations, cases, market, records
+from coldflex_cloud.storage.views.paging import Page
+from coldflex_cloud.storage.views.stores import Food, Sort, Status, Store, find_stores
 from coldflex_cloud.web.access import ApiOperator, Staff, Viewer, visible_store
 from coldflex_cloud.web.console import TheConsole
+from coldflex_cloud.web.overview import Overview, read_overview
 from coldflex_cloud.web.parameters import AlertKeys, Day, Paging, Reason, Text, span_of
-from coldflex_cloud.web.views import activations, cases, market, records
-from coldflex_cloud.web.views.overview import Overview, read_overview
-from coldflex_cloud.web.views.paging import Page
-from coldflex_cloud.web.views.stores import Food, Sort, Status, Store, find_stores
 from coldflex_shared.timegrid import QUARTER
 
 router = APIRouter(prefix="/api/v1")

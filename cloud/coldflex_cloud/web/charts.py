@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from coldflex_cloud.reports.page import GREY, PALETTE, wall_clock
-from coldflex_cloud.web.views.cases import Point
-from coldflex_cloud.web.views.market import Position
-from coldflex_cloud.web.views.quarters import FleetQuarters, known
+from coldflex_cloud.storage.views.cases import Point
+from coldflex_cloud.storage.views.market import Position
+from coldflex_cloud.storage.views.quarters import FleetQuarters, known
 from coldflex_shared.timegrid import QUARTER
 
 Json = dict[str, Any]

@@ -12,8 +12,8 @@ from fastapi import Depends, Request
 from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.prices.feed import PriceFeed
 from coldflex_cloud.prices.history import PriceHistory
+from coldflex_cloud.storage.views.quarters import FleetQuarters, read_fleet_quarters
 from coldflex_cloud.web.throttle import LoginThrottle
-from coldflex_cloud.web.views.quarters import FleetQuarters, read_fleet_quarters
 from coldflex_shared.clock import Clock, SystemClock
 from coldflex_shared.timegrid import MINUTE, floor_to
 

@@ -5,13 +5,13 @@ from typing import Literal
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import StreamingResponse
 
-from coldflex_cloud.settlement.accounts import file_stem, read_statements
-from coldflex_cloud.settlement.statement import statement_csv, statement_html
+from coldflex_cloud.settlement.statement import file_stem, statement_csv, statement_html
+from coldflex_cloud.storage.sites import read_members
+from coldflex_cloud.storage.statements import read_statements
+from coldflex_cloud.storage.views.temperature_log import BOM, temperature_log
 from coldflex_cloud.web.access import Viewer
 from coldflex_cloud.web.console import TheConsole
 from coldflex_cloud.web.parameters import Period, Text
-from coldflex_cloud.web.views.stores import read_members
-from coldflex_cloud.web.views.temperature_log import BOM, temperature_log
 
 router = APIRouter(prefix="/downloads")
 

@@ -6,11 +6,12 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 
-from coldflex_cloud.storage.schema import sites
+from coldflex_cloud.storage.jobs import last_job_at
+from coldflex_cloud.storage.sites import database_answers
+from coldflex_cloud.storage.views.records import read_webhook_backlog
 from coldflex_cloud.web.access import Staff
 from coldflex_cloud.web.console import Console, TheConsole
-from coldflex_cloud.web.views.overview import last_job_at, read_overview
-from coldflex_cloud.web.views.records import read_webhook_backlog
+from coldflex_cloud.web.overview import read_overview
 from coldflex_shared.monitoring import METRICS_TYPE, Reading, metrics_text
 
 router = APIRouter()
@@ -21,7 +22,7 @@ _ALERT_KINDS = ("silent", "temperature", "sensor", "missed-gate", "under-deliver
 @router.get("/healthz", responses={503: {"description": "A check failed."}})
 def healthz(console: TheConsole) -> JSONResponse:
     """Whether this instance reaches its database and its broker. Needs no login."""
-    checks = {"database": _database_answers(console.engine)}
+    checks = {"database": database_answers(console.engine)}
     if (connected := console.probe().get("broker_connected")) is not None:
         checks["broker"] = bool(connected)
     healthy = all(checks.values())
@@ -34,15 +35,6 @@ def metrics(console: TheConsole, _: Staff) -> Response:
     with console.engine.connect() as db:
         readings = list(_readings(console, db))
     return Response(metrics_text("coldflex", readings), media_type=METRICS_TYPE)
-
-
-def _database_answers(engine: sa.Engine) -> bool:
-    try:
-        with engine.connect() as db:
-            db.execute(sa.select(sites.c.site).limit(1)).all()
-    except sa.exc.SQLAlchemyError:
-        return False
-    return True
 
 
 def _readings(console: Console, db: sa.Connection) -> Iterator[Reading]:

@@ -60,5 +60,5 @@ def log_out(request: Request, console: TheConsole) -> Response:
 
 def _page(console: Console, back: str, status: int = 200, problem: str = "") -> Response:
     with console.engine.connect() as db:
-        has_users = db.execute(users.users.select().limit(1)).first() is not None
+        has_users = users.has_users(db)
     return plain_page("login", status, back=back, problem=problem, has_users=has_users)

@@ -5,23 +5,17 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
+from coldflex_cloud.storage.sites import read_members
+from coldflex_cloud.storage.views import activations, cases, market, records
+from coldflex_cloud.storage.views.earnings import last_settled
+from coldflex_cloud.storage.views.paging import Window
+from coldflex_cloud.storage.views.quarters import read_fleet_quarters
+from coldflex_cloud.storage.views.stores import Food, Sort, Status, find_stores, take_census
 from coldflex_cloud.web import charts
 from coldflex_cloud.web.access import Staff, Viewer, visible_store
+from coldflex_cloud.web.overview import read_overview, recent_quarters
 from coldflex_cloud.web.parameters import BLANK_IS_NONE, OptionalDay, Paging, Text, span_of
 from coldflex_cloud.web.rendering import visiting
-from coldflex_cloud.web.views import activations, cases, market, records
-from coldflex_cloud.web.views.earnings import last_settled
-from coldflex_cloud.web.views.overview import read_overview, recent_quarters
-from coldflex_cloud.web.views.paging import Window
-from coldflex_cloud.web.views.quarters import read_fleet_quarters
-from coldflex_cloud.web.views.stores import (
-    Food,
-    Sort,
-    Status,
-    find_stores,
-    read_members,
-    take_census,
-)
 from coldflex_shared.messages import QuarterStart
 from coldflex_shared.timegrid import QUARTER, local_day
 

@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
-from coldflex_cloud.plain_text import one_line
-from coldflex_cloud.web.views.paging import Window
+from coldflex_cloud.storage.database import one_line
+from coldflex_cloud.storage.views.paging import Window
 from coldflex_shared.timegrid import DAY, QUARTER, day_start, floor_to, quarters_in
 
 LONGEST_PERIOD_DAYS = 366

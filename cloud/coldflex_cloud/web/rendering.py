@@ -14,10 +14,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs_version
 
 from coldflex_cloud.storage.users import User
+from coldflex_cloud.storage.views.records import count_open_alerts, read_pause
 from coldflex_cloud.web.access import form_token
 from coldflex_cloud.web.console import Console
-from coldflex_cloud.web.views.overview import trading_state
-from coldflex_cloud.web.views.records import count_open_alerts, read_pause
+from coldflex_cloud.web.overview import trading_state
 from coldflex_shared.timegrid import DAY, LOCAL, MINUTE, QUARTER, local_day
 
 UNKNOWN = "–"

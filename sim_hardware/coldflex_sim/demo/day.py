@@ -7,13 +7,13 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from coldflex_cloud.prices.history import PriceHistory
-from coldflex_cloud.settlement import ledger
-from coldflex_cloud.settlement.accounts import read_statements
-from coldflex_cloud.settlement.members import read_member_volumes
 from coldflex_cloud.settlement.quarters import Volumes
 from coldflex_cloud.settlement.statement import Statement
+from coldflex_cloud.storage import ledger
 from coldflex_cloud.storage.schema import alerts
+from coldflex_cloud.storage.statements import read_statements
 from coldflex_cloud.storage.telemetry import read_telemetry
+from coldflex_cloud.storage.volumes import read_member_volumes
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Telemetry
 from coldflex_shared.timegrid import DAY, day_start, quarters_of

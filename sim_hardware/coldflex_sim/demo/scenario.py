@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.config import CloudConfig, PriceSettings
-from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import PriceHistory, Series
-from coldflex_cloud.trading.calendar import SETTLED_AT
+from coldflex_cloud.service.calendar import SETTLED_AT
+from coldflex_cloud.settings import BiddingSettings, IntradaySettings
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY, LOCAL, QUARTER, at_local, day_start, local_day
 from coldflex_sim.plant.design import StoreDesign, design_store

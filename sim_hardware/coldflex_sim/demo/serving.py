@@ -6,8 +6,8 @@ import signal
 import sys
 from collections.abc import AsyncIterator
 
+from coldflex_cloud.config import ConsoleSettings
 from coldflex_cloud.web.server import serve_console
-from coldflex_cloud.web.settings import ConsoleSettings
 from coldflex_shared.timegrid import MINUTE
 from coldflex_sim.demo.wiring import Wired
 

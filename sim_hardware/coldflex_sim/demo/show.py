@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from coldflex_cloud.markets.rules import capacity_gate, day_ahead_gate
-from coldflex_cloud.settlement.accounts import write_statements
+from coldflex_cloud.settlement.statement import write_statements
 from coldflex_shared.timegrid import DAY, LOCAL, day_start
 from coldflex_sim.demo.broker import embedded_broker
 from coldflex_sim.demo.day import DayRecord, run_day

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.installation import database_of, prices_of
 from coldflex_cloud.prices.feed import PriceFeed
-from coldflex_cloud.service import Service
+from coldflex_cloud.service.service import Service
 from coldflex_edge.agent import Gateway
 from coldflex_edge.config import simulated_config
 from coldflex_edge.devices.bus import ModbusBus

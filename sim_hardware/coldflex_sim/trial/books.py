@@ -6,12 +6,12 @@ from dataclasses import fields, replace
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.fleet.firm import share_held
-from coldflex_cloud.settlement import ledger
-from coldflex_cloud.settlement.members import read_member_volumes
+from coldflex_cloud.models.firm.record import share_held
 from coldflex_cloud.settlement.quarters import Volumes, settle_quarters
+from coldflex_cloud.storage import ledger
 from coldflex_cloud.storage.positions import read_ordered_kw, read_positions, read_site_quarters
 from coldflex_cloud.storage.schema import alerts
+from coldflex_cloud.storage.volumes import read_member_volumes
 from coldflex_shared.arrays import Floats
 from coldflex_sim.trial.outcome import Books
 from coldflex_sim.trial.setup import Trial

@@ -7,8 +7,8 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from coldflex_cloud.service import Service
-from coldflex_cloud.trading.calendar import SETTLED_AT
+from coldflex_cloud.service.calendar import SETTLED_AT
+from coldflex_cloud.service.service import Service
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.timegrid import DAY, MINUTE, at_local
 from coldflex_sim.closed_loop import SteeredStore, store_spec

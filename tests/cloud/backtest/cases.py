@@ -8,8 +8,9 @@ import numpy as np
 
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.replay import Backtest
-from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.prices.synthetic import synthetic_prices
+from coldflex_cloud.research.freezer.strategies import FreezerBacktest
+from coldflex_cloud.settings import BiddingSettings
 from coldflex_shared.config import load_settings
 from coldflex_shared.timegrid import DAY, QUARTER
 
@@ -28,7 +29,8 @@ def small_fleet(**rules):
 
 
 def backtest(fleet=None, prices=PRICES, days=3, settings=QUICK):
-    return Backtest(prices, FIRST, FIRST + (days - 1) * DAY, settings, fleet)
+    kind = Backtest if fleet else FreezerBacktest
+    return kind(prices, FIRST, FIRST + (days - 1) * DAY, settings, fleet)
 
 
 def replay(test, name="stacked"):

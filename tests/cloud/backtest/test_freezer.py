@@ -3,9 +3,9 @@ import pytest
 
 from coldflex_cloud.backtest.records import BOUND
 from coldflex_cloud.backtest.summary import joined
-from coldflex_cloud.bidding.hourly.gates import risk_weighted
-from coldflex_cloud.bidding.paper.freezer import by_quarter, freezer_over, wall_hours
 from coldflex_cloud.prices.history import Series
+from coldflex_cloud.research.freezer.gates import risk_weighted
+from coldflex_cloud.research.freezer.paper.freezer import by_quarter, freezer_over, wall_hours
 from coldflex_shared.timegrid import day_start
 from tests.cloud.backtest.cases import FIRST, PRICES, QUICK, backtest, changed, replay
 

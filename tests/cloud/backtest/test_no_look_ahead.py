@@ -8,9 +8,9 @@ import pytest
 from coldflex_cloud.backtest.fleet import desk
 from coldflex_cloud.backtest.fleet import gates as fleet_gates
 from coldflex_cloud.backtest.summary import joined
-from coldflex_cloud.bidding.hourly import gates as hourly_gates
-from coldflex_cloud.bidding.hourly.recourse import Recourse
 from coldflex_cloud.prices.history import Series
+from coldflex_cloud.research.freezer import gates as hourly_gates
+from coldflex_cloud.research.freezer.recourse import Recourse
 from coldflex_shared.timegrid import DAY, MINUTE, QUARTER, at_local, day_start
 from tests.cloud.backtest.cases import FIRST, PRICES, backtest, changed, replay, small_fleet
 

@@ -4,8 +4,7 @@ from datetime import time
 
 import pytest
 
-from coldflex_cloud.intraday.settings import IntradaySettings
-from coldflex_cloud.willingness.settings import FirmSettings
+from coldflex_cloud.settings import FirmSettings, IntradaySettings
 from coldflex_shared.timegrid import QUARTER, at_local, day_start
 from tests.cloud.backtest.cases import FIRST, PRICES, backtest, replay, small_fleet
 from tests.cloud.backtest.test_no_look_ahead import rewritten_after

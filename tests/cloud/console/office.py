@@ -3,12 +3,12 @@
 import re
 from itertools import count
 
+from coldflex_cloud.config import ConsoleSettings
 from coldflex_cloud.storage.database import upsert
 from coldflex_cloud.storage.schema import sites
 from coldflex_cloud.storage.users import User, add_user, issue_token
 from coldflex_cloud.web.console import Console
 from coldflex_cloud.web.server import serve_console
-from coldflex_cloud.web.settings import ConsoleSettings
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.messages import CaseTelemetry, Telemetry
 from tests.cloud.service.rig import at

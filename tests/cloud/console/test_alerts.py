@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from pydantic import ValidationError
 
-from coldflex_cloud.alerting.webhook import Webhook
+from coldflex_cloud.config import ConsoleSettings
+from coldflex_cloud.service.alerts.webhook import Webhook
 from coldflex_cloud.storage.alerts import open_alerts, raise_alert, webhook_queue
-from coldflex_cloud.web.settings import ConsoleSettings
 from tests.cloud.console.office import case, text_of
 from tests.services import free_port
 

@@ -3,8 +3,8 @@
 import pytest
 import sqlalchemy as sa
 
-from coldflex_cloud.fleet.state import FleetReader
 from coldflex_cloud.storage.audit import audit
+from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_shared.messages import Pause
 from tests.cloud.console.office import case, sample
 

@@ -7,7 +7,8 @@ from datetime import date
 import pytest
 import sqlalchemy as sa
 
-from coldflex_cloud.storage.retention import Retention, RetentionSettings
+from coldflex_cloud.config import RetentionSettings
+from coldflex_cloud.storage.retention import Retention
 from coldflex_cloud.storage.schema import sites, telemetry
 from coldflex_shared.timegrid import DAY, HOUR
 from tests.cloud.console.office import HOSTILE, case, sample, text_of

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.storage.schema import awards, ledger
-from coldflex_cloud.web.views.earnings import estimate_day
-from coldflex_cloud.web.views.quarters import read_fleet_quarters
+from coldflex_cloud.storage.views.earnings import estimate_day
+from coldflex_cloud.storage.views.quarters import read_fleet_quarters
 from coldflex_shared.timegrid import DAY, day_start
 from tests.cloud.console.office import Office, text_of
 from tests.cloud.service.rig import D, at

@@ -8,12 +8,12 @@ from functools import cache
 
 import numpy as np
 
-from coldflex_cloud.intraday.acceptance import Position
-from coldflex_cloud.intraday.horizon import Horizon
-from coldflex_cloud.intraday.imbalance import ImbalancePrices
-from coldflex_cloud.intraday.products import Products
-from coldflex_cloud.intraday.response import Response
+from coldflex_cloud.markets.imbalance import ImbalancePrices
 from coldflex_cloud.markets.order_book import BookOrder
+from coldflex_cloud.models.curtailment.acceptance import Position
+from coldflex_cloud.models.curtailment.horizon import Horizon
+from coldflex_cloud.models.curtailment.products import Products
+from coldflex_cloud.models.curtailment.response import Response
 from coldflex_shared.timegrid import HOUR
 
 MIDNIGHT = datetime(2026, 2, 9, 23, tzinfo=UTC)

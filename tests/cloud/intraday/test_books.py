@@ -4,14 +4,14 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
-from coldflex_cloud.intraday.imbalance import expected_prices, settled_prices
-from coldflex_cloud.intraday.response import Response
-from coldflex_cloud.intraday.rolling import Replay, Resource
 from coldflex_cloud.markets.book_file import read_order_book
+from coldflex_cloud.markets.imbalance import expected_prices, settled_prices
 from coldflex_cloud.markets.order_book import BookOrder, Listing, RecordedBook
 from coldflex_cloud.markets.simulated_exchange import SimulatedExchange
+from coldflex_cloud.models.curtailment.response import Response
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.prices.synthetic import synthetic_prices
+from coldflex_cloud.research.intraday.rolling import Replay, Resource
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, day_start
 

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from coldflex_cloud.intraday.acceptance import accept_orders
-from coldflex_cloud.intraday.day_ahead import sell_day_ahead
-from coldflex_cloud.intraday.imbalance import ImbalancePrices
-from coldflex_cloud.intraday.products import RESTED, Products
-from coldflex_cloud.intraday.rebound import even_rebound_kw, unplanned_rebound_kw
-from coldflex_cloud.intraday.response import Deliveries, estimate_response
+from coldflex_cloud.markets.imbalance import ImbalancePrices
+from coldflex_cloud.models.curtailment.acceptance import accept_orders
+from coldflex_cloud.models.curtailment.products import RESTED, Products
+from coldflex_cloud.models.curtailment.response import Deliveries, estimate_response
+from coldflex_cloud.models.rebound import even_rebound_kw, unplanned_rebound_kw
+from coldflex_cloud.research.intraday.day_ahead import sell_day_ahead
 from coldflex_shared.timegrid import HOUR
 from tests.cloud.intraday import brute_force
 from tests.cloud.intraday.brute_force import MIDNIGHT, papers_example, random_case

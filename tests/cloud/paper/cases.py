@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from scipy.optimize import linprog
 
-from coldflex_cloud.bidding.paper.freezer import by_quarter
-from coldflex_cloud.bidding.paper.market import MarketDay
+from coldflex_cloud.research.freezer.paper.freezer import by_quarter
+from coldflex_cloud.research.freezer.paper.market import MarketDay
 
 PENALTY = 20_000 / 7.44
 CAP = 5_000 / 7.44

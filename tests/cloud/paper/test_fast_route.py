@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coldflex_cloud.bidding.paper import milp
-from coldflex_cloud.bidding.paper.bound import profit_bound_eur
-from coldflex_cloud.bidding.paper.candidates import Lines, candidate_rules
-from coldflex_cloud.bidding.paper.freezer import freezer_over, reference_freezer
-from coldflex_cloud.bidding.paper.market import MarketDay
-from coldflex_cloud.bidding.paper.search import solve_load_shift, solve_reserve
+from coldflex_cloud.research.freezer.paper import milp
+from coldflex_cloud.research.freezer.paper.bound import profit_bound_eur
+from coldflex_cloud.research.freezer.paper.candidates import Lines, candidate_rules
+from coldflex_cloud.research.freezer.paper.freezer import freezer_over, reference_freezer
+from coldflex_cloud.research.freezer.paper.market import MarketDay
+from coldflex_cloud.research.freezer.paper.search import solve_load_shift, solve_reserve
 from tests.cloud.paper.cases import activation_patterns, random_market
 
 

@@ -4,7 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from coldflex_cloud.bidding.paper.freezer import by_quarter, reference_freezer
+from coldflex_cloud.research.freezer.paper.freezer import by_quarter, reference_freezer
 
 DAY = date(2022, 6, 1)
 

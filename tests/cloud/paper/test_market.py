@@ -3,9 +3,14 @@ from datetime import date
 import numpy as np
 import pytest
 
-from coldflex_cloud.bidding.paper.market import MarketDay, align_hours, market_day, missing_prices
-from coldflex_cloud.bidding.paper.settlement import Position, settle
 from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.research.freezer.paper.market import (
+    MarketDay,
+    align_hours,
+    market_day,
+    missing_prices,
+)
+from coldflex_cloud.research.freezer.paper.settlement import Position, settle
 from coldflex_shared.timegrid import day_start
 
 DAY = date(2022, 6, 1)

@@ -3,13 +3,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from coldflex_cloud.bidding.paper import milp
-from coldflex_cloud.bidding.paper.admm import AdmmSettings, solve_by_admm
-from coldflex_cloud.bidding.paper.day_model import solved_values
-from coldflex_cloud.bidding.paper.freezer import by_quarter, freezer_over
-from coldflex_cloud.bidding.paper.hindsight import evaluate_with_hindsight
-from coldflex_cloud.bidding.paper.market import MarketDay
-from coldflex_cloud.bidding.paper.policy import Policy
+from coldflex_cloud.research.freezer.paper import milp
+from coldflex_cloud.research.freezer.paper.admm import AdmmSettings, solve_by_admm
+from coldflex_cloud.research.freezer.paper.day_model import solved_values
+from coldflex_cloud.research.freezer.paper.freezer import by_quarter, freezer_over
+from coldflex_cloud.research.freezer.paper.hindsight import evaluate_with_hindsight
+from coldflex_cloud.research.freezer.paper.market import MarketDay
+from coldflex_cloud.research.freezer.paper.policy import Policy
 from coldflex_cloud.solving.executors import open_executor
 from tests.cloud.paper.cases import brute_force_load_shift, brute_force_reserve, random_market
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coldflex_cloud.bidding.paper import milp
-from coldflex_cloud.bidding.paper.freezer import by_quarter, reference_freezer
-from coldflex_cloud.bidding.paper.market import MarketDay
-from coldflex_cloud.bidding.paper.operation import operate_unaware
-from coldflex_cloud.bidding.paper.policy import Policy
+from coldflex_cloud.research.freezer.paper import milp
+from coldflex_cloud.research.freezer.paper.freezer import by_quarter, reference_freezer
+from coldflex_cloud.research.freezer.paper.market import MarketDay
+from coldflex_cloud.research.freezer.paper.operation import operate_unaware
+from coldflex_cloud.research.freezer.paper.policy import Policy
 
 FREEZER = reference_freezer(date(2022, 6, 1))
 BASELINE_KW = FREEZER.baseline_kw

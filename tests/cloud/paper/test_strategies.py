@@ -6,13 +6,13 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
-from coldflex_cloud.bidding.paper import strategies
-from coldflex_cloud.bidding.paper.freezer import reference_freezer
-from coldflex_cloud.bidding.paper.market import MarketDay
-from coldflex_cloud.bidding.paper.policy import Policy
-from coldflex_cloud.bidding.paper.scenarios import lookback_scenarios, regulated_days
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.prices.synthetic import synthetic_prices
+from coldflex_cloud.research.freezer.paper import strategies
+from coldflex_cloud.research.freezer.paper.freezer import reference_freezer
+from coldflex_cloud.research.freezer.paper.market import MarketDay
+from coldflex_cloud.research.freezer.paper.policy import Policy
+from coldflex_cloud.research.freezer.paper.scenarios import lookback_scenarios, regulated_days
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY as ONE_DAY
 from coldflex_shared.timegrid import HOUR, QUARTER, day_start

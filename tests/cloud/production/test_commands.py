@@ -5,9 +5,10 @@ import pytest
 import sqlalchemy as sa
 
 from coldflex_cloud.cli import main
-from coldflex_cloud.credentials.enrolment import broker_of
-from coldflex_cloud.fleet.ingest import Ingest
-from coldflex_cloud.installation import database_of, load_config
+from coldflex_cloud.config import load_config
+from coldflex_cloud.installation import database_of
+from coldflex_cloud.service.credentials.enrolment import broker_of
+from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage import schema
 from coldflex_edge.config import load_config as load_gateway_config
 from coldflex_shared.broker import tls_context

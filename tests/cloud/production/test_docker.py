@@ -11,7 +11,7 @@ import grimp
 import pytest
 import yaml
 
-from coldflex_cloud.installation import load_config
+from coldflex_cloud.config import load_config
 
 ROOT = Path(__file__).resolve().parents[3]
 DOCKER = ROOT / "docker"

@@ -3,14 +3,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.credentials.enrolment import add_sites, revoke_site
-from coldflex_cloud.fleet.allowance import Allowance
-from coldflex_cloud.fleet.ingest import Ingest
-from coldflex_cloud.fleet.state import FleetReader
+from coldflex_cloud.config import CloudConfig, RetentionSettings
+from coldflex_cloud.service.allowance import Allowance
+from coldflex_cloud.service.credentials.enrolment import add_sites, revoke_site
+from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage import schema
 from coldflex_cloud.storage.database import upsert
-from coldflex_cloud.storage.retention import Retention, RetentionSettings
+from coldflex_cloud.storage.fleet import FleetReader
+from coldflex_cloud.storage.retention import Retention
 from coldflex_cloud.storage.rollup import read_case_quarters
 from coldflex_edge.uplink.outbox import Outbox
 from coldflex_edge.uplink.sender import Sender

@@ -3,10 +3,11 @@ import os
 import pytest
 import sqlalchemy as sa
 
-from coldflex_cloud.fleet.ingest import Ingest
-from coldflex_cloud.fleet.metering import meter_quarters
+from coldflex_cloud.config import RetentionSettings
+from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage import schema
-from coldflex_cloud.storage.retention import Retention, RetentionSettings
+from coldflex_cloud.storage.meters import meter_quarters
+from coldflex_cloud.storage.retention import Retention
 from coldflex_cloud.storage.rollup import read_case_quarters
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER
 from tests.cloud.production.samples import NOON, rows, sample

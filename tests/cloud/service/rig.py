@@ -10,7 +10,7 @@ from coldflex_cloud.installation import database_of
 from coldflex_cloud.markets.folders import Mailbox
 from coldflex_cloud.markets.simulated_tso import SimulatedTso
 from coldflex_cloud.prices.history import PriceHistory, Series
-from coldflex_cloud.service import Service
+from coldflex_cloud.service.service import Service
 from coldflex_cloud.storage.schema import jobs
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.messages import ColdStore, Dispatch, Headroom, Plan, Telemetry

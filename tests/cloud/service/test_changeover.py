@@ -3,8 +3,8 @@
 import pytest
 
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.settlement.accounts import read_statements
 from coldflex_cloud.storage import schema
+from coldflex_cloud.storage.statements import read_statements
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY, day_start
 from tests.cloud.service.rig import D, at

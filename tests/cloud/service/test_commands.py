@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from coldflex_cloud import cli
-from coldflex_cloud.fleet.ingest import Ingest
+from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage import schema
 from coldflex_shared.clock import ScaledClock
 from coldflex_shared.timegrid import DAY

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coldflex_cloud.dispatch.split import call_order, split_order
+from coldflex_cloud.decisions.dispatch.split import call_order, split_order
 from coldflex_cloud.markets.cim.documents import load_document, write_document
 from coldflex_cloud.storage import schema
 from coldflex_shared.messages import CommandAck

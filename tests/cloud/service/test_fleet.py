@@ -8,13 +8,18 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from coldflex_cloud import storage
-from coldflex_cloud.fleet.evidence import evidence_csv, read_evidence
-from coldflex_cloud.fleet.firm import Record, firm_share, forecast_headroom_kw, share_held
-from coldflex_cloud.fleet.ingest import Ingest
-from coldflex_cloud.fleet.metering import mean_power_kw
-from coldflex_cloud.fleet.state import FleetReader
 from coldflex_cloud.installation import database_of
+from coldflex_cloud.models.firm.record import (
+    HeadroomRecord,
+    firm_share,
+    forecast_headroom_kw,
+    share_held,
+)
+from coldflex_cloud.models.metering import mean_power_kw
+from coldflex_cloud.service.evidence import evidence_csv, read_evidence
+from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage import schema
+from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_cloud.storage.telemetry import read_telemetry
 from coldflex_shared.errors import InputError
 from coldflex_shared.link import Received
@@ -85,7 +90,7 @@ def test_a_quarter_is_metered_only_if_it_is_covered(samples, expected_kw):
 
 def test_firm_capacity_holds_nine_times_in_ten_on_unseen_quarters():
     past, future = np.random.default_rng(1).normal(100, 20, (2, 28 * 96))
-    share = firm_share(Record(NOON, np.full(len(past), 100.0), past))
+    share = firm_share(HeadroomRecord(NOON, np.full(len(past), 100.0), past))
     assert share == pytest.approx(1 - 1.2816 * 0.2, abs=0.02)
     kept, promised = share_held(np.full(len(future), 100 * share), future)
     assert kept / promised == pytest.approx(0.9, abs=0.02)
@@ -93,7 +98,7 @@ def test_firm_capacity_holds_nine_times_in_ten_on_unseen_quarters():
 
 def test_the_forecast_follows_the_time_of_day_and_a_fleet_that_has_shrunk():
     day_kw = np.repeat([10.0, 30.0], 48)
-    record = Record(day_start(D - 3 * DAY), np.full(192, np.nan), np.tile(day_kw, 2))
+    record = HeadroomRecord(day_start(D - 3 * DAY), np.full(192, np.nan), np.tile(day_kw, 2))
     assert forecast_headroom_kw(record, day_start(D), np.full(96, 25.0)) == pytest.approx(day_kw)
     assert forecast_headroom_kw(record, day_start(D), np.full(96, 10.0)) == pytest.approx(
         day_kw / 2

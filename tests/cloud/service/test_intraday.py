@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from coldflex_cloud.fleet.deliveries import read_deliveries
-from coldflex_cloud.intraday.settings import IntradaySettings
+from coldflex_cloud.settings import IntradaySettings
 from coldflex_cloud.storage import intraday, schema
+from coldflex_cloud.storage.meters import read_deliveries
 from coldflex_cloud.storage.positions import write_positions
 from coldflex_shared.timegrid import DAY, QUARTER, day_start
 from tests.cloud.service import rig as rigs

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.settlement import ledger
-from coldflex_cloud.settlement.accounts import read_statements
-from coldflex_cloud.settlement.quarters import Volumes, ramp, settle_quarters
-from coldflex_cloud.storage import schema
-from coldflex_cloud.trading.books import meter_and_settle
-from coldflex_cloud.trading.desk import open_desk
+from coldflex_cloud.service.context import open_context
+from coldflex_cloud.service.jobs.settlement import meter_and_settle
+from coldflex_cloud.settlement.ledger import POOL, Line
+from coldflex_cloud.settlement.quarters import Volumes, settle_quarters
+from coldflex_cloud.storage import ledger, schema
+from coldflex_cloud.storage.statements import read_statements
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY
 from tests.cloud.service.rig import D, RoundPrices, at
@@ -34,7 +35,7 @@ def trade_a_day(rig, before_the_order=lambda: None):
 def settle_again(rig):
     with rig.engine.connect() as db:
         now = rig.clock.now()
-        settled = meter_and_settle(open_desk(rig.config, rig.prices, now), db, D, now)
+        settled = meter_and_settle(open_context(rig.config, rig.prices, now), db, D, now)
         db.commit()
     return settled
 
@@ -190,4 +191,4 @@ def test_the_database_refuses_to_change_the_ledger(rig):
 
 def test_an_unbalanced_day_is_not_booked(rig):
     with rig.engine.connect() as db, pytest.raises(ValueError, match="leaves 5 millionths"):
-        ledger.corrections(db, D, {ledger.Line(None, "capacity", "tso", ledger.POOL): 5})
+        ledger.corrections(db, D, {Line(None, "capacity", "tso", POOL): 5})

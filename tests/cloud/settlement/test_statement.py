@@ -6,13 +6,13 @@ from datetime import date
 import lxml.html
 import pytest
 
+from coldflex_cloud.reports.spreadsheet import csv_text, safe_cell
 from coldflex_cloud.settlement.statement import (
     Statement,
     StatementDay,
     statement_csv,
     statement_html,
 )
-from coldflex_cloud.spreadsheet import csv_text, safe_cell
 
 DAYS = (
     StatementDay(date(2026, 2, 10), 1250, 125, 0, 900, 410.5, 5100),

@@ -4,10 +4,10 @@ from datetime import date
 
 import numpy as np
 
-from coldflex_cloud.bidding.battery import Battery
-from coldflex_cloud.bidding.settings import BiddingSettings
 from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.models.battery import Battery
 from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.settings import BiddingSettings
 from coldflex_shared.timegrid import DAY, day_start, quarters_in
 
 DAY_OF_BID = date(2025, 6, 12)

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coldflex_cloud.bidding.capacity import capacity_bids
-from coldflex_cloud.bidding.day_ahead import day_ahead_purchase, sold_kw
-from coldflex_cloud.bidding.scenarios import recent_scenarios
-from coldflex_cloud.markets.products import Award
+from coldflex_cloud.decisions.capacity import capacity_bids
+from coldflex_cloud.decisions.day_ahead import day_ahead_purchase
+from coldflex_cloud.markets.products import Award, sold_kw
 from coldflex_cloud.markets.rules import MarketRules, capacity_gate
+from coldflex_cloud.models.scenarios import recent_scenarios
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.prices.synthetic import synthetic_prices
 from coldflex_shared.timegrid import DAY, HOUR, day_start, local_hour, quarters_in, quarters_of

@@ -1,6 +1,6 @@
 import numpy as np
 
-from coldflex_cloud.bidding.energy import Headroom, energy_bids
+from coldflex_cloud.decisions.energy import Headroom, energy_bids
 from coldflex_cloud.markets.products import Award
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, day_start

@@ -4,12 +4,12 @@ from datetime import date
 
 import numpy as np
 
+from coldflex_cloud.models.price_response.fleet_model import FleetModel, History
+from coldflex_cloud.models.price_response.lookahead import LookAhead
+from coldflex_cloud.models.price_response.tomorrow import Room, Tomorrow, past_spot
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.prices.synthetic import synthetic_prices
-from coldflex_cloud.signals.fleet_model import FleetModel, History
-from coldflex_cloud.signals.gate import Gate, Room, past_spot
-from coldflex_cloud.signals.lookahead import LookAhead
-from coldflex_cloud.studies.steering.recovery import water_towers
+from coldflex_cloud.research.studies.steering.recovery import water_towers
 from coldflex_shared.timegrid import DAY, day_start, quarters_in
 
 TOMORROW = date(2026, 2, 10)
@@ -25,6 +25,6 @@ def history_before(day, days=2):
 def gate(day=TOMORROW, room=None, model=MODEL, lot_kw=1.0):
     quarters = quarters_in(day)
     room = room or Room.unlimited(quarters)
-    return Gate(
+    return Tomorrow(
         model, history_before(day), *past_spot(PRICES, day), np.zeros(quarters), room, lot_kw
     )

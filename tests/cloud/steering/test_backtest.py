@@ -4,7 +4,7 @@ import pytest
 from coldflex_cloud.backtest.replay import Backtest
 from coldflex_cloud.backtest.summary import joined
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.signals.settings import SteeringSettings
+from coldflex_cloud.settings import SteeringSettings
 from coldflex_shared.timegrid import DAY, day_start
 from tests.cloud.backtest.cases import QUICK, changed, replay, small_fleet
 from tests.cloud.steering.cases import PRICES, TOMORROW

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from coldflex_cloud.models.price_response.validation import Verdict
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.settlement.day import read_figures
-from coldflex_cloud.signals.settings import SteeringSettings
-from coldflex_cloud.signals.validation import Verdict
+from coldflex_cloud.service.context import open_context
+from coldflex_cloud.service.jobs.settlement import meter_and_settle
+from coldflex_cloud.service.response_history import read_history
+from coldflex_cloud.settings import SteeringSettings
 from coldflex_cloud.storage import schema
 from coldflex_cloud.storage.positions import read_positions, read_site_quarters, write_site_quarters
+from coldflex_cloud.storage.settlements import read_figures
 from coldflex_cloud.storage.steering import (
     day_ahead_orders,
     flexibility_fits,
@@ -18,9 +21,6 @@ from coldflex_cloud.storage.steering import (
     write_fit,
     write_signal,
 )
-from coldflex_cloud.trading.books import meter_and_settle
-from coldflex_cloud.trading.desk import open_desk
-from coldflex_cloud.trading.response_history import read_history
 from coldflex_shared.messages import PriceSignal, Reserve
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, day_start, floor_to
 from tests.cloud.service.conftest import new_rig  # noqa: F401
@@ -122,7 +122,7 @@ def test_stores_are_billed_at_spot_and_never_at_the_signal(steered):
         write_site_quarters(db, day_start(D), ["s0", "s1"], metered_kw=np.full((2, 96), 100.0))
         db.execute(sa.delete(schema.telemetry))
         later = at("02:00", D + DAY)
-        settled = meter_and_settle(open_desk(rig.config, rig.prices, later), db, D, later)
+        settled = meter_and_settle(open_context(rig.config, rig.prices, later), db, D, later)
         bill_cents = read_figures(db, D, settled.revision)["s0"].energy_cents
     assert bill_cents == pytest.approx(100 * 0.1 * 0.25 * SPOT.sum(), abs=1)
 
@@ -186,7 +186,7 @@ def test_activations_gaps_and_a_silent_store_are_not_taken_for_a_response(steere
         write_site_quarters(db, gap, ["s1"], metered_kw=np.full((1, 2), np.nan))
         joined_later = schema.site_quarters.c.quarter < day_start(D - 7 * DAY)
         db.execute(sa.delete(schema.site_quarters).where(joined_later).filter_by(site="s1"))
-        history = read_history(open_desk(rig.config, rig.prices, now), db, 8 * DAY, now, now)
+        history = read_history(open_context(rig.config, rig.prices, now), db, 8 * DAY, now, now)
     left_out = np.flatnonzero(np.isnan(history.power_kw[:-4])).tolist()
     # The ramp, the quarter itself, an hour's staggered release and three hours' recovery.
     rebound = range(history.index(order - QUARTER), history.index(order + 17 * QUARTER))

@@ -8,14 +8,19 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
-from coldflex_cloud.signals.baseline import mean_by_slot, slots_from
-from coldflex_cloud.signals.fit import fit_as_published, monotone_alpha
-from coldflex_cloud.signals.flexibility import charge_effect, price_effect
-from coldflex_cloud.signals.identification import identification_signal
-from coldflex_cloud.signals.lookahead import LookAhead
-from coldflex_cloud.signals.settings import SteeringSettings
-from coldflex_cloud.signals.validation import judged_fit
-from coldflex_cloud.studies.steering.recovery import BASELINE, GRID, recover, simulate_towers
+from coldflex_cloud.models.price_response.fit import fit_as_published, monotone_alpha
+from coldflex_cloud.models.price_response.flexibility import charge_effect, price_effect
+from coldflex_cloud.models.price_response.identification import identification_signal
+from coldflex_cloud.models.price_response.lookahead import LookAhead
+from coldflex_cloud.models.price_response.usual_demand import mean_by_slot, slots_from
+from coldflex_cloud.models.price_response.validation import judged_fit
+from coldflex_cloud.research.studies.steering.recovery import (
+    BASELINE,
+    GRID,
+    recover,
+    simulate_towers,
+)
+from coldflex_cloud.settings import SteeringSettings
 from coldflex_shared.timegrid import DAY, day_start, days_between
 from tests.cloud.steering.cases import MODEL
 

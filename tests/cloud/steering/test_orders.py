@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from coldflex_cloud.decisions.day_ahead import flexible_orders
+from coldflex_cloud.markets.day_ahead_orders import exclusive_group, orders_csv
+from coldflex_cloud.models.price_response.design import design_signal
+from coldflex_cloud.models.price_response.flexi_orders import (
+    PAPER_SHARES,
+    as_blocks,
+    best_shares,
+    flexi_orders,
+)
+from coldflex_cloud.models.price_response.tomorrow import Room
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.signals.design import design_signal
-from coldflex_cloud.signals.flexi import PAPER_SHARES, as_blocks, best_shares, flexi_orders
-from coldflex_cloud.signals.gate import Room
-from coldflex_cloud.signals.orders import exclusive_group, orders_csv
-from coldflex_cloud.signals.purchase import flexible_orders
-from coldflex_cloud.signals.settings import SteeringSettings
+from coldflex_cloud.settings import SteeringSettings
 from coldflex_shared.timegrid import day_start, quarters_in
 from tests.cloud.steering.cases import MODEL, PRICES, TOMORROW, gate, history_before
 

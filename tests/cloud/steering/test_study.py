@@ -1,6 +1,6 @@
 import json
 
-from coldflex_cloud.studies import flexibility_function
+from coldflex_cloud.research.studies import flexibility_function
 from tests.cloud.studies.test_synergy import run_command
 
 NAME = "flexibility-function"

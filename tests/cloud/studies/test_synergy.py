@@ -8,14 +8,14 @@ from scipy.stats import binom
 
 from coldflex_cloud.cli import main
 from coldflex_cloud.prices.history import PriceHistory, Series
-from coldflex_cloud.studies import synergy
-from coldflex_cloud.studies.coalitions import (
+from coldflex_cloud.research.studies import synergy
+from coldflex_cloud.research.studies.coalitions import (
     break_even_eur_per_kwh,
     market_hours,
     payments_with_defaulter,
     profits_by_size_eur,
 )
-from coldflex_cloud.studies.report import Setup
+from coldflex_cloud.research.studies.report import Setup
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY, day_start
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from coldflex_cloud.fleet.firm import Record, firm_kw, steady_headroom_kw
 from coldflex_cloud.markets.products import CapacityBid
-from coldflex_cloud.willingness.fleet import FirmCurve, Supply, holding_cost, priced_along
-from coldflex_cloud.willingness.settings import FirmSettings
+from coldflex_cloud.models.firm.curve import FirmCurve, Supply, holding_cost, priced_along
+from coldflex_cloud.models.firm.record import HeadroomRecord, firm_kw, steady_headroom_kw
+from coldflex_cloud.settings import FirmSettings
 from tests.cloud.intraday.brute_force import MIDNIGHT
 
 SETTINGS = FirmSettings(mean_share=0.7, store_sigma=0.25, correlation=0.4)
@@ -31,7 +31,8 @@ def test_size_helps_only_against_errors_that_are_not_shared():
 @pytest.mark.parametrize(("down_kw", "steady_kw"), [([90.0, 10.0], 50), ([10.0, 90.0], 10)])
 def test_headroom_that_only_changes_sides_is_steady(down_kw, steady_kw):
     records = [
-        Record(MIDNIGHT, np.full(96, np.nan), np.tile(kw, 48)) for kw in ([10.0, 90.0], down_kw)
+        HeadroomRecord(MIDNIGHT, np.full(96, np.nan), np.tile(kw, 48))
+        for kw in ([10.0, 90.0], down_kw)
     ]
     assert steady_headroom_kw(records, np.full((2, 96), 60.0)) == steady_kw
 
@@ -57,7 +58,9 @@ def test_each_step_of_a_ladder_costs_at_least_what_makes_it_firm():
     [(0, 100, [50, 100]), (6, 100, [50, 100]), (1, 20, [20, 60]), (7, 90, [90, 270])],
 )
 def test_a_short_record_can_only_lower_the_models_share(days, actual_kw, expected_kw):
-    record = Record(MIDNIGHT, np.full(96 * days, 100.0), np.full(96 * days, float(actual_kw)))
+    record = HeadroomRecord(
+        MIDNIGHT, np.full(96 * days, 100.0), np.full(96 * days, float(actual_kw))
+    )
     assert firm_kw(record, np.repeat([100.0, 300.0], 48), 200, 0.5)[[0, -1]] == pytest.approx(
         expected_kw
     )

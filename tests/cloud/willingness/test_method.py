@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from coldflex_cloud.willingness.categories import TABLE_1, Category, read_categories
-from coldflex_cloud.willingness.curve import Normal, Willingness
-from coldflex_cloud.willingness.estimation import Population, draw_delta_prices
-from coldflex_cloud.willingness.profiles import Profile, read_profiles, synthetic_profiles
-from coldflex_cloud.willingness.shifting import shift_load
+from coldflex_cloud.models.firm.willingness import Normal, Willingness
+from coldflex_cloud.research.willingness.categories import TABLE_1, Category, read_categories
+from coldflex_cloud.research.willingness.estimation import Population, draw_delta_prices
+from coldflex_cloud.research.willingness.profiles import Profile, read_profiles, synthetic_profiles
+from coldflex_cloud.research.willingness.shifting import shift_load
 from coldflex_shared.errors import InputError
 
 CERTAIN = Willingness(Normal(0.5, 0), Normal(10, 0), Normal(110, 0))

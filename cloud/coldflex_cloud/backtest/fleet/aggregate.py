@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from coldflex_cloud.backtest.fleet.cases import Cases, Cold, begin_quarter
-from coldflex_cloud.bidding.battery import Battery
-from coldflex_cloud.bidding.scenarios import wall_quarters
+from coldflex_cloud.models.battery import Battery
+from coldflex_cloud.models.scenarios import wall_quarters
 from coldflex_shared.arrays import Floats
 
 # A case that has drifted from the fleet's fill is brought back over this time.

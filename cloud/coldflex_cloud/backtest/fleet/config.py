@@ -4,11 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from coldflex_cloud.bidding.settings import BiddingSettings
-from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.rules import MarketRules
-from coldflex_cloud.signals.settings import SteeringSettings
-from coldflex_cloud.willingness.settings import FirmSettings
+from coldflex_cloud.settings import (
+    BiddingSettings,
+    FirmSettings,
+    IntradaySettings,
+    SteeringSettings,
+)
 from coldflex_shared.config import Settings
 from coldflex_shared.tariff import GridTariff
 

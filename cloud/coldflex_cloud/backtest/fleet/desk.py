@@ -7,11 +7,11 @@ import numpy as np
 
 from coldflex_cloud.backtest.fleet.book import Book
 from coldflex_cloud.backtest.fleet.config import FleetConfig
-from coldflex_cloud.bidding.battery import Battery
-from coldflex_cloud.bidding.energy import Headroom, energy_bids
-from coldflex_cloud.intraday.products import reach
+from coldflex_cloud.decisions.energy import Headroom, energy_bids
 from coldflex_cloud.markets.clearing import clear_energy, is_resting
 from coldflex_cloud.markets.products import DIRECTIONS, EnergyBid, Order
+from coldflex_cloud.models.battery import Battery
+from coldflex_cloud.models.curtailment.products import reach
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER, QUARTER_H

@@ -7,22 +7,22 @@ import numpy as np
 
 from coldflex_cloud.backtest.fleet.book import Book
 from coldflex_cloud.backtest.fleet.config import FleetConfig
-from coldflex_cloud.bidding.battery import Battery
-from coldflex_cloud.bidding.capacity import capacity_bids
-from coldflex_cloud.bidding.day_ahead import day_ahead_purchase, sold_kw
-from coldflex_cloud.bidding.scenarios import recent_scenarios
+from coldflex_cloud.decisions.capacity import capacity_bids
+from coldflex_cloud.decisions.day_ahead import day_ahead_purchase
 from coldflex_cloud.markets.clearing import clear_capacity
-from coldflex_cloud.markets.products import DIRECTIONS, Award
+from coldflex_cloud.markets.products import DIRECTIONS, Award, sold_kw
 from coldflex_cloud.markets.rules import capacity_gate, day_ahead_gate
-from coldflex_cloud.prices.history import PriceHistory, Series
-from coldflex_cloud.willingness.fleet import (
+from coldflex_cloud.models.battery import Battery
+from coldflex_cloud.models.firm.curve import (
     FirmCurve,
     Supply,
     holding_cost,
     priced_along,
     usual_eur_per_mwh,
 )
-from coldflex_cloud.willingness.settings import FirmSettings
+from coldflex_cloud.models.scenarios import recent_scenarios
+from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.settings import FirmSettings
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import day_start, quarters_of

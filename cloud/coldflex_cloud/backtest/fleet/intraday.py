@@ -8,19 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from coldflex_cloud.backtest.fleet.desk import Desk
-from coldflex_cloud.intraday.products import reach
-from coldflex_cloud.intraday.refrigeration import (
+from coldflex_cloud.decisions.intraday import (
     Curtailable,
-    Gate,
+    Window,
     free_products,
     recovery_eur_per_mwh,
 )
-from coldflex_cloud.intraday.response import Response
-from coldflex_cloud.intraday.settings import IntradaySettings
 from coldflex_cloud.markets.book_file import read_order_book
-from coldflex_cloud.markets.order_book import OrderBook, exchange_lot_kw, still_open
+from coldflex_cloud.markets.lots import exchange_lot_kw
+from coldflex_cloud.markets.order_book import OrderBook, still_open
 from coldflex_cloud.markets.simulated_exchange import SimulatedExchange
+from coldflex_cloud.models.curtailment.products import reach
+from coldflex_cloud.models.curtailment.response import Response
 from coldflex_cloud.prices.history import PriceHistory
+from coldflex_cloud.settings import IntradaySettings
 from coldflex_cloud.settlement.quarters import MWH_PER_KW
 from coldflex_shared.arrays import Bools
 from coldflex_shared.messages import HEADROOM_MINUTES
@@ -54,27 +55,27 @@ class IntradayDesk:
         desk, book, rules = self.desk, self.desk.book, self.desk.config.rules
         start, moment = desk.start + quarter * QUARTER, desk.start + now * QUARTER - 5 * MINUTE
         known, must_close = self.prices.known_at(moment), not rules.recover_through_imbalance
-        gate = Gate.at(known, moment, start, rules, self.settings, must_close=must_close)
+        window = Window.at(known, moment, start, rules, self.settings, must_close=must_close)
         # Orders taken are remembered for a day, so tomorrow's wait for their own gates.
-        on_sale = max(min(gate.quarters, quarters_in(local_day(desk.start)) - quarter), 1)
+        on_sale = max(min(window.quarters, quarters_in(local_day(desk.start)) - quarter), 1)
         orders = still_open(
             self._book().open_orders(moment, start, on_sale, QUARTER), self._taken_kw
         )
         sells = self.settings.sell_curtailment
-        if not any(sells or gate.beats_imbalance(order) for order in orders):
+        if not any(sells or window.beats_imbalance(order) for order in orders):
             return
-        gap_kw = np.zeros(gate.quarters)
+        gap_kw = np.zeros(window.quarters)
         gap_kw[0] = self._recovery_kw(now, quarter, gap_kwh)
         gap_kw[0] += 0 if must_close else book.unbought_kw[quarter]
-        curtailable = self._curtailable(known, gate, now, quarter, gap_kwh) if sells else None
-        accepted = gate.trade(gap_kw, orders, exchange_lot_kw(rules), curtailable)
+        curtailable = self._curtailable(known, window, now, quarter, gap_kwh) if sells else None
+        accepted = window.trade(gap_kw, orders, exchange_lot_kw(rules), curtailable)
         closing_kw = book.intraday_kw if must_close else book.hedge_kw
         for fill in accepted.fills:
             order, at = fill.order, (fill.order.delivery - desk.start) // QUARTER
             self._taken_kw[order.key] = self._taken_kw.get(order.key, 0.0) + fill.volume_kw
             closing_kw[at] += fill.bought_kw
             book.accepted_eur[at] += fill.bought_kw * order.price_eur_per_mwh * MWH_PER_KW
-        ahead = slice(quarter, quarter + gate.quarters)
+        ahead = slice(quarter, quarter + window.quarters)
         closing_kw[ahead] += accepted.curtailed_kw
         book.intraday_kw[ahead] -= accepted.curtailed_kw
         book.curtailed_kw[ahead] += accepted.curtailed_kw
@@ -99,11 +100,11 @@ class IntradayDesk:
         return desk.recovery_kw(now, quarter, gap_kwh, is_free=True)
 
     def _curtailable(
-        self, known: PriceHistory, gate: Gate, now: int, quarter: int, gap_kwh: float
+        self, known: PriceHistory, window: Window, now: int, quarter: int, gap_kwh: float
     ) -> Curtailable:
         """The backtest's fleet does as it is told within its limits, so its response is certain."""
         desk, book, config = self.desk, self.desk.book, self.desk.config
-        ahead, beyond = slice(quarter, quarter + gate.quarters), reach(config.rules)
+        ahead, beyond = slice(quarter, quarter + window.quarters), reach(config.rules)
         room_kw = desk.battery.discharge_kw + book.day_ahead_kw - desk.battery.holding_kw
         owed_kwh = max(gap_kwh, 0) + QUARTER_H * book.curtailed_kw[now:].sum()
         spare_kwh = (book.planned_kwh - owed_kwh) * desk.battery.efficiency
@@ -117,5 +118,5 @@ class IntradayDesk:
         return Curtailable(
             free_products(headroom_kw, taken[quarter : ahead.stop + 2 * beyond], config.rules),
             Response.certain(),
-            recovery_eur_per_mwh(known, gate, config.tariff, config.rules, config.bidding),
+            recovery_eur_per_mwh(known, window, config.tariff, config.rules, config.bidding),
         )

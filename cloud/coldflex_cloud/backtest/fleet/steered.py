@@ -10,18 +10,17 @@ from coldflex_cloud.backtest.fleet.book import Book
 from coldflex_cloud.backtest.fleet.gates import Eve
 from coldflex_cloud.backtest.fleet.trading import Trader, aggregate_of
 from coldflex_cloud.backtest.records import Arrays, DayRecord
-from coldflex_cloud.bidding.day_ahead import day_ahead_purchase
-from coldflex_cloud.bidding.scenarios import recent_scenarios
-from coldflex_cloud.markets.order_book import exchange_lot_kw
+from coldflex_cloud.decisions.day_ahead import day_ahead_purchase, flexible_orders
+from coldflex_cloud.markets.lots import exchange_lot_kw
 from coldflex_cloud.markets.products import Award
 from coldflex_cloud.markets.rules import day_ahead_gate
+from coldflex_cloud.models.price_response.design import design_signal, identifying_signal
+from coldflex_cloud.models.price_response.fleet_model import MEMORY, FleetModel, History
+from coldflex_cloud.models.price_response.tomorrow import Room, Tomorrow, past_spot
+from coldflex_cloud.models.price_response.validation import judged_fit
+from coldflex_cloud.models.rebound import disturbed_by
+from coldflex_cloud.models.scenarios import recent_scenarios
 from coldflex_cloud.prices.history import PriceHistory, Series
-from coldflex_cloud.signals.design import design_signal, identifying_signal
-from coldflex_cloud.signals.disturbance import disturbed_by
-from coldflex_cloud.signals.fleet_model import MEMORY, FleetModel, History
-from coldflex_cloud.signals.gate import Gate, Room, past_spot
-from coldflex_cloud.signals.purchase import flexible_orders
-from coldflex_cloud.signals.validation import judged_fit
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER, day_start, quarters_of
 
@@ -103,14 +102,16 @@ class SteeredTrader(Trader):
         before = self.history.eur_per_mwh[-1] if self.history else np.nan
         return identifying_signal(day, self._tariff(day), before, self.config.steering)
 
-    def _gate(self, prices: PriceHistory, day: date, room: Room) -> Gate | None:
+    def _gate(self, prices: PriceHistory, day: date, room: Room) -> Tomorrow | None:
         if self.model is None or self.history is None or self.config.steering.identifies(day):
             return None
         if (days := past_spot(prices.known_at(day_ahead_gate(day)), day)) is None:
             return None
         history = self.history.since(day_start(day) - MEMORY)
         lot_kw = exchange_lot_kw(self.config.rules)
-        gate = Gate(self.model.levelled(history), history, *days, self._tariff(day), room, lot_kw)
+        gate = Tomorrow(
+            self.model.levelled(history), history, *days, self._tariff(day), room, lot_kw
+        )
         return gate if gate.is_worth_steering else None
 
     def _answer(self, eve: Eve, awards: list[Award], book: Book, signal: Floats) -> Book:

@@ -12,11 +12,10 @@ from coldflex_cloud.backtest.fleet.gates import Markets, idle_book, missing_pric
 from coldflex_cloud.backtest.fleet.outcome import settle_day
 from coldflex_cloud.backtest.fleet.steered import SteeredTrader
 from coldflex_cloud.backtest.fleet.trading import Trader, aggregate_of
+from coldflex_cloud.backtest.foresight import Future, foresee
 from coldflex_cloud.backtest.records import BOUND, Arrays, DayRecord, Strategy
-from coldflex_cloud.bidding.battery import Battery
-from coldflex_cloud.bidding.foresight import Future, foresee
-from coldflex_cloud.bidding.opportunity import in_lots
-from coldflex_cloud.bidding.storage import battery_storage
+from coldflex_cloud.markets.lots import whole_lots_kw
+from coldflex_cloud.models.battery import Battery, battery_reservoir
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.solving.deadline import SolveFailed, call_within
 from coldflex_shared.timegrid import DAY, day_start, quarters_from, quarters_in
@@ -62,12 +61,12 @@ def _foreseen_book(
 ) -> Book:
     rules, today = config.rules, slice(quarters_in(day))
     quarters = today.stop + 4 * FORESIGHT_HOURS_BEYOND * goes_on
-    storage = battery_storage(battery, quarters)
+    reservoir = battery_reservoir(battery, quarters)
     known = {series: prices.window(series, day_start(day), quarters) for series in Series}
     spot = known[Series.SPOT]
     energy = spot + config.tariff.eur_per_mwh(quarters_from(day_start(day), quarters))
     energy += rules.energy_fee_eur_per_mwh
-    span_kw = in_lots(storage.rise_kw + storage.fall_kw, rules.lot_kw)[::4]
+    span_kw = whole_lots_kw(reservoir.rise_kw + reservoir.fall_kw, rules.lot_kw)[::4]
     premium = np.array([known[Series.BALANCING_UP] - spot, spot - known[Series.BALANCING_DOWN]])
     called_mw = np.array([known[Series.ACTIVATED_UP_MW], known[Series.ACTIVATED_DOWN_MW]])
     # As in the market, a quarter has one order at most.
@@ -82,7 +81,7 @@ def _foreseen_book(
         called_kw=1000 * called_mw,
     )
     run, rest = rules.max_duration_minutes // 15, rules.resting_minutes // 15
-    plan, activated_kw = foresee(storage, future, float(energy.mean()) * goes_on, run, rest)
+    plan, activated_kw = foresee(reservoir, future, float(energy.mean()) * goes_on, run, rest)
     ordered_kw = activated_kw[0, today] - activated_kw[1, today]
     day_ahead_kw = battery.holding_kw + plan.shift_kw[today] + ordered_kw
     book = Book.opened(day_ahead_kw, plan.cold[today, 0], plan.reserve_kw.repeat(4, 1)[:, today])

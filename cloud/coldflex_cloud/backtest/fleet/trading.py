@@ -15,11 +15,11 @@ from coldflex_cloud.backtest.fleet.gates import Eve, Markets, idle_book, missing
 from coldflex_cloud.backtest.fleet.intraday import IntradayDesk
 from coldflex_cloud.backtest.fleet.outcome import settle_day, temperatures
 from coldflex_cloud.backtest.records import Arrays, DayRecord
-from coldflex_cloud.bidding.scenarios import wall_quarters
 from coldflex_cloud.markets.products import Order
+from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.markets.rules import ENERGY_GATE, INTRADAY_GATE
+from coldflex_cloud.models.scenarios import wall_quarters
 from coldflex_cloud.prices.history import PriceHistory
-from coldflex_cloud.settlement.quarters import ramp
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import DAY, QUARTER, day_start, quarters_from, quarters_in
 

@@ -1,1 +1,0 @@
-"""The reference freezer in the paper's market."""

@@ -1,1 +1,0 @@
-"""What to bid, and at what price."""

@@ -1,1 +1,0 @@
-"""`stacked` for the reference freezer, in the paper's hourly market."""

@@ -1,0 +1,1 @@
+"""Turning the TSO's orders into tasks for stores."""

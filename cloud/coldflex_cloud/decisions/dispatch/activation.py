@@ -1,0 +1,96 @@
+"""One run of consecutive orders as a task for each store. No I/O."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from coldflex_cloud.markets.ramp import SLOT, SLOTS_PER_QUARTER, ramp_slots
+from coldflex_cloud.models.rebound import STAGGER, release_fractions
+from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import Segment
+from coldflex_shared.timegrid import MINUTE, QUARTER, QUARTER_H
+
+
+@dataclass(frozen=True)
+class Run:
+    """Arrays run over quarters from `start`, the one before the first order, to the last release.
+
+    Positive is up.
+    """
+
+    start: datetime
+    ordered_kw: Floats
+    baseline_kw: Floats
+    """[site, quarter]"""
+    headroom_kw: Floats
+    """[site, quarter], in the direction of that quarter's order."""
+
+    @property
+    def end(self) -> datetime:
+        """Of the last ordered quarter."""
+        return self.start + (int(np.flatnonzero(self.ordered_kw)[-1]) + 1) * QUARTER
+
+    def planned_kw(self, now: datetime) -> float:
+        """The ramp's mean from `now` to the end of its quarter."""
+        slot = (now - self.start) / SLOT
+        edges = np.append(np.arange(int(slot), (slot // 3 + 1) * 3), (slot // 3 + 1) * 3)
+        weights = np.diff(np.maximum(edges, slot))
+        return float(
+            np.average(ramp_slots(self.ordered_kw)[edges[:-1].astype(int)], weights=weights)
+        )
+
+
+def site_segments(
+    run: Run, shares_kw: Floats, gain: float, now: datetime, delay: timedelta
+) -> dict[int, tuple[Segment, ...]]:
+    """Targets from `now` for each called site, with `gain` on the present quarter's shares.
+
+    After the ramp, a site that shed load stays at its baseline for `delay` and its place in the
+    stagger.
+    """
+    called = np.flatnonzero(shares_kw.any(axis=1))
+    moved_kw = ramp_slots(shares_kw[called])
+    first = max((now - run.start) // SLOT, SLOTS_PER_QUARTER - 1)
+    quarter = first // SLOTS_PER_QUARTER
+    rest_of_quarter = slice(first, (quarter + 1) * SLOTS_PER_QUARTER)
+    moved_kw[:, rest_of_quarter] += (gain - 1) * shares_kw[called, quarter, None]
+    baseline_kw = np.repeat(run.baseline_kw[called], SLOTS_PER_QUARTER, axis=1)
+    target_kw = np.maximum(baseline_kw - moved_kw, 0).round(3)
+    ramp_end = run.end + SLOT
+    shed_kwh = np.maximum(shares_kw[called].sum(axis=1), 0) * QUARTER_H
+    fractions = release_fractions(shed_kwh, run.headroom_kw[called].max(axis=1))
+
+    segments = {}
+    for row, site in enumerate(called.tolist()):
+        release = ramp_end
+        if shed_kwh[row] > 0:
+            release += delay + round(fractions[row] * (STAGGER - SLOT) / MINUTE) * MINUTE
+        segments[site] = _segments(
+            run.start, target_kw[row].tolist(), first, now, ramp_end, release
+        )
+    return segments
+
+
+def _segments(
+    start: datetime,
+    target_kw: list[float],
+    slot: int,
+    now: datetime,
+    ramp_end: datetime,
+    release: datetime,
+) -> tuple[Segment, ...]:
+    segments = []
+    while (begin := max(start + slot * SLOT, now)) < release:
+        tracking = begin < ramp_end
+        step = 1 if tracking else SLOTS_PER_QUARTER - slot % SLOTS_PER_QUARTER
+        segments.append(
+            Segment(
+                start=begin,
+                end=min(start + (slot + step) * SLOT, release),
+                kind="track" if tracking else "at_most",
+                power_kw=target_kw[slot],
+            )
+        )
+        slot += step
+    return tuple(segments)

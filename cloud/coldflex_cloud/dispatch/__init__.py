@@ -1,1 +1,0 @@
-"""Turning the TSO's orders into commands for stores."""

@@ -1,1 +1,0 @@
-"""What the stores are doing and what they can offer."""

@@ -1,0 +1,1 @@
+"""Selling uncertain curtailment on an order book (O'Connell et al.)."""

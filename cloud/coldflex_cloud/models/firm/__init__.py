@@ -1,0 +1,1 @@
+"""How much headroom can be promised with 90 % confidence (De Zotti et al.)."""

@@ -1,0 +1,1 @@
+"""The programme that shifts load and holds reserve with the same cold."""

@@ -1,0 +1,1 @@
+"""The papers as published. Only the commands import this."""

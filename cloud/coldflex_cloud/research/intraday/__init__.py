@@ -1,0 +1,1 @@
+"""O'Connell et al.'s trading, replayed."""

@@ -1,0 +1,64 @@
+"""What is wrong at the stores at one moment, as far as their latest reports show."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from coldflex_cloud.models.fleet import SILENT_AFTER
+from coldflex_cloud.storage.alerts import SENSOR, SILENT, TEMPERATURE
+from coldflex_cloud.storage.database import one_line
+from coldflex_cloud.storage.latest import has_air_alarm, is_warm, read_troubled
+from coldflex_shared.messages import CaseTelemetry
+from coldflex_shared.timegrid import LOCAL
+
+
+class Condition(NamedTuple):
+    kind: str
+    site: str
+    case: str = ""
+
+
+@dataclass
+class Findings:
+    present: dict[Condition, str] = field(default_factory=dict)
+    """With a message each."""
+    unheard: set[str] = field(default_factory=set)
+    """Sites of which nothing current is known."""
+
+    def is_over(self, condition: Condition) -> bool:
+        """A warm case does not become well by falling silent or by losing its sensor."""
+        hidden = condition.site in self.unheard or condition._replace(kind=SENSOR) in self.present
+        return not hidden and condition not in self.present
+
+
+def find_conditions(db: sa.Connection, now: datetime, silent_after: timedelta) -> Findings:
+    """A store that has never reported is not installed yet, and raises nothing."""
+    findings = Findings()
+    for site, time, troubles in read_troubled(db, now - SILENT_AFTER):
+        if now - time > silent_after:
+            since = f"{time.astimezone(LOCAL):%Y-%m-%d %H:%M}"
+            findings.present[Condition(SILENT, site)] = f"{site} has been silent since {since}"
+        if now - time > SILENT_AFTER:
+            findings.unheard.add(site)
+            continue
+        for case in map(CaseTelemetry.model_validate, troubles):
+            for kind, problem in _problems(case):
+                condition = Condition(kind, site, one_line(case.name))
+                findings.present[condition] = f"{site}, {case.name}: {problem}"
+    return findings
+
+
+def _problems(case: CaseTelemetry) -> Iterator[tuple[str, str]]:
+    if is_warm(case):
+        estimate = "" if case.food_c is None else f"estimated at {case.food_c:.2f} °C, "
+        yield TEMPERATURE, f"food is {estimate}over its limit of {case.food_limit_c:g} °C"
+    elif has_air_alarm(case):
+        reading = "" if case.air_c is None else f", at {case.air_c:.1f} °C"
+        side = "warm" if "air_too_warm" in case.alarms else "cold"
+        yield TEMPERATURE, f"the air has been too {side} for half an hour{reading}"
+    if case.food_c is None:
+        faults = [alarm.replace("_", " ") for alarm in case.alarms if alarm.startswith("sensor")]
+        yield SENSOR, "food temperature is unknown" + "".join(f" ({fault})" for fault in faults)

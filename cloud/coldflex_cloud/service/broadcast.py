@@ -1,0 +1,139 @@
+"""What the stores are told ahead of time: the prices, and the reserve to hold."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import sqlalchemy as sa
+
+from coldflex_cloud.markets.products import DIRECTIONS
+from coldflex_cloud.models.fleet import Fleet
+from coldflex_cloud.prices.history import Series
+from coldflex_cloud.service.context import Context
+from coldflex_cloud.storage.positions import read_positions
+from coldflex_cloud.storage.steering import read_signal, write_signal
+from coldflex_shared.arrays import Floats
+from coldflex_shared.link import Outgoing
+from coldflex_shared.messages import PriceSignal, Reserve
+from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
+
+_QUARTERS = 192
+# Stores hold more than was sold, to cover for those that drop out.
+RESERVE_MARGIN = 1.3
+# The reserve is shared out again once this part of the stores has come or gone.
+_TURNOVER = 0.03
+Holders = frozenset[tuple[int, str]]
+"""Each direction and site that has headroom to hold reserve with."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Holding:
+    start: datetime
+    sold_kw: Floats
+    holders: Holders
+    messages: list[Outgoing]
+
+    def covers(self, start: datetime, sold_kw: Floats, holders: Holders) -> bool:
+        passed = (start - self.start) // QUARTER
+        ahead_kw = np.pad(self.sold_kw[:, passed:], ((0, 0), (0, _QUARTERS)))[:, :_QUARTERS]
+        is_same = passed >= 0 and np.array_equal(ahead_kw, sold_kw)
+        return is_same and len(holders ^ self.holders) <= _TURNOVER * len(self.holders)
+
+
+class Broadcaster:
+    """Commands are repeated each hour and on each connection, so nothing can be lost.
+
+    One gets a new id only when what lies ahead has changed, for then every gateway solves again.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._signal: PriceSignal | None = None
+        self._holding: _Holding | None = None
+        self._repeated: object = None
+
+    def due(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
+        hour = floor_to(now, HOUR)
+        repeats = (connection, hour) != self._repeated
+        reserves = self._reserves(db, hour, now) if repeats else []
+        signal = self._price_signal(db, floor_to(now), now)
+        is_news = signal is not self._signal
+        if signal is not None and is_news:
+            write_signal(db, signal.start, broadcast_eur_per_mwh=np.array(signal.price_eur_per_mwh))
+            db.commit()
+        self._signal, self._repeated = signal, (connection, hour)
+        if signal is not None and (is_news or repeats):
+            return [Outgoing(None, signal), *reserves]
+        return reserves
+
+    def _price_signal(
+        self, db: sa.Connection, start: datetime, now: datetime
+    ) -> PriceSignal | None:
+        """The designed price or else spot, up to the first quarter that has neither."""
+        known = self._context.known_prices(now)
+        planned = planned_signal(self._context, db, start, _QUARTERS, now)
+        quarters = int(np.argmax(np.isnan(np.append(planned, np.nan))))
+        prices, sent = tuple(planned[:quarters].tolist()), self._signal
+        if not prices:
+            return None
+        if sent is not None and start >= sent.start:
+            passed = (start - sent.start) // QUARTER
+            if sent.price_eur_per_mwh[passed:] == prices:
+                return sent
+        return PriceSignal(
+            id=f"prices-{now.isoformat()}",
+            issued_at=now,
+            expires_at=start + quarters * QUARTER,
+            start=start,
+            price_eur_per_mwh=prices,
+            synthetic=known.synthetic,
+        )
+
+    def _reserves(self, db: sa.Connection, start: datetime, now: datetime) -> list[Outgoing]:
+        position = read_positions(db, start, _QUARTERS)
+        sold_kw = np.array([position[f"sold_{way}_kw"] for way in DIRECTIONS])
+        held = self._holding
+        if held and not sold_kw.any() and held.covers(start, sold_kw, held.holders):
+            return []
+        fleet = self._context.fleet.read(db, now)
+        usual_kw = np.array([fleet.outlook_kw(way, start, 96).mean(axis=1) for way in DIRECTIONS])
+        usual_kw *= fleet.controllable
+        holders = frozenset((way, fleet.sites[site]) for way, site in np.argwhere(usual_kw))
+        if held is None or not held.covers(start, sold_kw, holders):
+            messages = self._shared_out(fleet, start, sold_kw, usual_kw)
+            held = _Holding(start, sold_kw, holders, messages)
+        self._holding = held
+        return held.messages
+
+    def _shared_out(
+        self, fleet: Fleet, start: datetime, sold_kw: Floats, usual_kw: Floats
+    ) -> list[Outgoing]:
+        """Each store holds a part of what was sold, in proportion to its usual headroom."""
+        shares = usual_kw / np.maximum(usual_kw.sum(axis=1, keepdims=True), 1e-9)
+        up_kw, down_kw = (shares[:, :, None] * sold_kw[:, None] * RESERVE_MARGIN).round(3)
+        return [
+            Outgoing(
+                site,
+                Reserve(
+                    id=f"reserve-{fleet.now.isoformat()}",
+                    issued_at=fleet.now,
+                    expires_at=start + _QUARTERS * QUARTER,
+                    start=start,
+                    minutes=self._context.config.market.max_duration_minutes,
+                    up_kw=up_kw[index].tolist(),
+                    down_kw=down_kw[index].tolist(),
+                ),
+            )
+            for index, site in enumerate(fleet.sites)
+        ]
+
+
+def planned_signal(
+    context: Context, db: sa.Connection, start: datetime, quarters: int, now: datetime
+) -> Floats:
+    """NaN where there is neither a designed price nor spot."""
+    signal = context.known_prices(now).window(Series.SPOT, start, quarters)
+    if context.config.steering.enabled:
+        designed = read_signal(db, "designed_eur_per_mwh", start, quarters)
+        signal = np.where(np.isnan(designed), signal, designed)
+    return signal.round(2)

@@ -1,0 +1,1 @@
+"""The job at each gate, and after delivery."""

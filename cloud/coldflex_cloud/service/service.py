@@ -1,0 +1,127 @@
+"""The cloud service: its parts share a database, and otherwise never wait for each other."""
+
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from coldflex_cloud.config import CloudConfig
+from coldflex_cloud.markets.folders import Mailbox
+from coldflex_cloud.markets.simulated_tso import SimulatedTso
+from coldflex_cloud.prices.feed import PriceFeed
+from coldflex_cloud.service.alerts.watch import Watcher
+from coldflex_cloud.service.alerts.webhook import Webhook
+from coldflex_cloud.service.broadcast import Broadcaster
+from coldflex_cloud.service.calendar import day_jobs, quarter_jobs
+from coldflex_cloud.service.changeover import enter_mode
+from coldflex_cloud.service.context import open_context
+from coldflex_cloud.service.dispatcher import Dispatcher
+from coldflex_cloud.service.inbox import TsoInbox
+from coldflex_cloud.service.ingest import Ingest
+from coldflex_cloud.service.outbox import counterparty, deliver_documents
+from coldflex_cloud.service.pausing import PauseSender
+from coldflex_cloud.service.schedule import Schedule
+from coldflex_cloud.service.workers import Worker
+from coldflex_cloud.storage.retention import Retention
+from coldflex_shared.clock import Clock
+from coldflex_shared.link import Link, Outgoing
+
+# Seconds on the wall, whatever the clock's speed: it bounds how long an order lies unseen.
+_ORDER_POLL_S = 0.1
+
+
+class Service:
+    def __init__(
+        self, config: CloudConfig, engine: sa.Engine, link: Link, clock: Clock, prices: PriceFeed
+    ) -> None:
+        self._engine, self._link, self._clock, self._prices = engine, link, clock, prices
+        with engine.begin() as db:
+            enter_mode(db, config.trading.live, clock.now())
+        context = open_context(config, prices, clock.now())
+        self._mailboxes = _mailboxes(config)
+        tso = self._mailboxes[counterparty("tso", config.trading.live)]
+        paper_archive = config.data_dir / "paper" / "tso-archive"
+        self._paper_tso = None
+        if not config.trading.live:
+            other_end = Mailbox(tso.outbox, tso.inbox, paper_archive)
+            self._paper_tso = SimulatedTso(other_end, prices.history, config.market)
+        self.dispatcher = Dispatcher(context.fleet, config.market)
+        self._ingest = Ingest(engine, enrol=not config.security.required)
+        self._inbox = TsoInbox(context, tso, self.dispatcher.can_deliver)
+        self._broadcaster = Broadcaster(context)
+        self._quarter_jobs = Schedule("quarter jobs", engine, quarter_jobs(context), clock)
+        self._day_jobs = Schedule("day jobs", engine, day_jobs(context), clock)
+        self._pauses = PauseSender()
+        self._watcher = Watcher(engine, config.console)
+        self._webhook = Webhook(engine, config.console)
+        self._retention = Retention(engine, config.retention, [tso.archive, paper_archive])
+
+    def step(self) -> None:
+        """Everything that is due, once and in order: for simulations that own the clock."""
+        self._send(self._ingest.store(self._link.receive(), self._clock.now()))
+        self._run_day_jobs()
+        self._send(self._run_quarter_jobs())
+        self._send(self._answer_tso())
+        self._send(self._send_pauses())
+        self._watcher.step(self._clock.now())
+
+    def trading_workers(self) -> list[Worker]:
+        """The same work but for ingest, and the chores, for a leader to run side by side."""
+        return [
+            Worker("answering the TSO", self._answer_tso, _ORDER_POLL_S),
+            Worker("quarter-hourly jobs", self._run_quarter_jobs),
+            Worker("daily jobs", self._run_day_jobs),
+            Worker("sending pauses", self._send_pauses),
+            Worker("watching for alerts", lambda: self._watcher.step(self._clock.now()), 1.0),
+            Worker("calling the webhook", lambda: self._webhook.step(self._clock.now()), 1.0),
+            Worker("expiring old data", self._expire),
+        ]
+
+    def _run_day_jobs(self) -> None:
+        self._prices.refresh(self._clock.now())
+        self._day_jobs.run_due()
+
+    def _run_quarter_jobs(self) -> list[Outgoing]:
+        self._quarter_jobs.run_due()
+        if not self._link.connected:
+            return []
+        with self._engine.connect() as db:
+            return self._broadcaster.due(db, self._clock.now(), self._link.connections)
+
+    def _answer_tso(self) -> list[Outgoing]:
+        if self._paper_tso is not None:
+            deliver_documents(self._engine, self._mailboxes, self._clock.now())
+            self._paper_tso.step(self._clock.now())
+        self._inbox.read(self._engine, self._clock.now())
+        deliver_documents(self._engine, self._mailboxes, self._clock.now())
+        with self._engine.begin() as db:
+            return self.dispatcher.step(db, self._clock.now(), self._link.connections)
+
+    def _send_pauses(self) -> list[Outgoing]:
+        if not self._link.connected:
+            return []
+        with self._engine.connect() as db:
+            return self._pauses.due(db, self._clock.now(), self._link.connections)
+
+    def _expire(self) -> None:
+        self._retention.step(self._clock.now())
+
+    def _send(self, outgoing: Iterable[Outgoing]) -> None:
+        for item in outgoing:
+            self._link.send(item.message, item.site)
+
+
+def _mailboxes(config: CloudConfig) -> dict[str, Mailbox]:
+    trading = config.trading
+    home = config.data_dir / ("live" if trading.live else "paper")
+    inbox, outbox, orders = (
+        folder if trading.live and folder is not None else home / name
+        for name, folder in (
+            ("inbox", trading.tso_inbox),
+            ("outbox", trading.tso_outbox),
+            ("exchange", trading.exchange_outbox),
+        )
+    )
+    return {
+        counterparty("tso", trading.live): Mailbox(inbox, outbox, home / "archive"),
+        counterparty("exchange", trading.live): Mailbox(inbox, orders, home / "archive"),
+    }

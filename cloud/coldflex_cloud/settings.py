@@ -1,0 +1,111 @@
+"""What an operator may choose about the decisions, in the service and in a backtest alike."""
+
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from coldflex_shared.config import Settings
+
+
+class BiddingSettings(Settings):
+    scenarios: int = Field(default=20, ge=1, le=250, description="Past days used as scenarios.")
+    half_life_days: float = Field(default=3.0, gt=0, description="Of a past day's weight.")
+    cvar_weight: float = Field(
+        default=0.0, ge=0, le=1, description="0 seeks the best mean, 1 the best worst days."
+    )
+    cvar_tail: float = Field(default=0.2, gt=0, le=1, description="Share of days that are worst.")
+    price_steps: int = Field(default=3, ge=1, le=10, description="Capacity bids for one hour.")
+    shift_margin_eur_per_mwh: float = Field(
+        default=2.0, ge=0, description="The least gain for which load is moved."
+    )
+    energy_margin_eur_per_mwh: float = Field(
+        default=15.0, ge=0, description="The least gain for which an activation is wanted."
+    )
+    recovery_hours: float = Field(
+        default=3.0, ge=0.25, le=24, description="Over which an activation is made good."
+    )
+    deadline_s: float | None = Field(
+        default=60.0, gt=0, le=86_400, description="For one gate's solves; null for no limit."
+    )
+
+
+OrderKind = Literal["responses", "blocks", "flexi"]
+
+
+class SteeringSettings(Settings):
+    enabled: bool = Field(default=True, description="Off, the stores are always sent plain spot.")
+    orders: OrderKind = Field(default="responses", description="How day-ahead energy is bought.")
+    lowest_eur_per_mwh: float = Field(default=-100.0, ge=-600, le=4000)
+    highest_eur_per_mwh: float = Field(default=600.0, ge=-600, le=4000)
+    largest_step_eur_per_mwh: float = Field(
+        default=50.0, ge=1, description="Of signal plus tariff, from one quarter to the next."
+    )
+    spot_weight: float = Field(
+        default=0.5, ge=0.001, le=100, description="Of staying near spot in the design."
+    )
+    mismatch_eur_per_mwh: float = Field(
+        default=20.0, ge=0, description="What an imbalance is taken to cost when choosing orders."
+    )
+    refit_days: int = Field(default=3, ge=1, le=365)
+    history_days: int = Field(default=60, ge=7, le=365)
+    least_history_days: int = Field(default=21, ge=7, le=365)
+    least_skill: float = Field(
+        default=0.2, ge=0, lt=1, description="Share of the error removed on held-out days."
+    )
+    identify_until: date | None = Field(
+        default=None, description="Broadcast the identification signal up to this day."
+    )
+    identify_eur_per_mwh: tuple[float, float] = (0.0, 200.0)
+
+    @property
+    def fit_lasts(self) -> timedelta:
+        """If refits fail, the last fit is given up after this long."""
+        return timedelta(days=2 * self.refit_days + 1)
+
+    def is_refit_due(self, age_days: int, was_good: bool) -> bool:
+        """A good fit stands for `refit_days`. While there is none, every day tries again."""
+        return self.enabled and not 0 <= age_days < (self.refit_days if was_good else 1)
+
+    def identifies(self, day: date) -> bool:
+        return self.enabled and self.identify_until is not None and day <= self.identify_until
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.lowest_eur_per_mwh >= self.highest_eur_per_mwh:
+            raise ValueError("lowest_eur_per_mwh must be below highest_eur_per_mwh")
+        if self.least_history_days > self.history_days:
+            raise ValueError("least_history_days must be at most history_days")
+        if not self.identify_eur_per_mwh[0] < self.identify_eur_per_mwh[1]:
+            raise ValueError("identify_eur_per_mwh must be a low price and then a higher one")
+        return self
+
+
+class IntradaySettings(Settings):
+    order_book: Path | None = Field(
+        default=None, description="Without one, paper trading uses the simulated exchange."
+    )
+    horizon_hours: int = Field(default=7, ge=1, le=10)
+    aversion_eur_per_mwh: float = Field(
+        default=0.0,
+        ge=0,
+        le=10_000,
+        description="Paid at the gate, beyond the expected imbalance price, to close a gap.",
+    )
+    sell_curtailment: bool = False
+
+
+class FirmSettings(Settings):
+    """What is assumed of a fleet's headroom until its own record can speak."""
+
+    mean_share: float = Field(
+        default=0.5,
+        gt=0,
+        le=1,
+        description="Of its usual headroom, what a store has on average.",
+    )
+    store_sigma: float = Field(default=0.35, ge=0, le=2, description="Of that share, in one store.")
+    correlation: float = Field(
+        default=0.4, ge=0, le=1, description="Between any two stores' errors."
+    )

@@ -1,1 +1,0 @@
-"""Steering the fleet by price: the flexibility function."""

@@ -1,0 +1,77 @@
+"""What the gateways' messages change about their stores."""
+
+import logging
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import sqlalchemy as sa
+
+from coldflex_cloud.storage.database import insert_new, upsert
+from coldflex_cloud.storage.schema import late_telemetry, plans, sites
+from coldflex_shared.link import Received
+from coldflex_shared.messages import CommandAck, Plan, Status, Telemetry
+from coldflex_shared.timegrid import local_day
+
+log = logging.getLogger(__name__)
+CLOCK_TOLERANCE = timedelta(minutes=2)
+
+
+def note_late(db: sa.Connection, late: Sequence[tuple[str, Telemetry]]) -> None:
+    days = {(site, local_day(sample.time)) for site, sample in late if sample.clock_trusted}
+    if days:
+        db.execute(sa.insert(late_telemetry), [{"site": site, "day": day} for site, day in days])
+
+
+def note_latest(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]], now: datetime) -> None:
+    """A backlog or a sample from the future says nothing about the store at present."""
+    latest = {
+        site: {"name": site, "at": sample.time, "now_mode": sample.mode}
+        for site, sample in sorted(samples, key=lambda pair: (pair[0], pair[1].time))
+        if sample.time <= now + CLOCK_TOLERANCE
+    }
+    at = sa.bindparam("at", type_=sites.c.reported_at.type)
+    is_newer = sa.or_(sites.c.reported_at.is_(None), sites.c.reported_at <= at)
+    update = sa.update(sites).where(sites.c.site == sa.bindparam("name"), is_newer)
+    if latest:
+        values = update.values(reported_at=at, mode=sa.bindparam("now_mode"))
+        db.execute(values, list(latest.values()))
+
+
+def note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) -> None:
+    online: dict[str | None, bool] = {}
+    refusing, new_plans = set(), {}
+    for arrival in arrivals:
+        match arrival.message:
+            case Status() as status:
+                online[arrival.site] = status.online
+            case CommandAck(accepted=False, command_id=command_id, reason=reason):
+                log.warning("%s refused command %r: %r", arrival.site, command_id, reason)
+                if command_id.startswith("dispatch"):
+                    refusing.add(arrival.site)
+            case Plan(made_at=made_at) as plan if made_at <= now + CLOCK_TOLERANCE:
+                new_plans[arrival.site] = plan
+    for state in set(online.values()):
+        names = [site for site, is_online in online.items() if is_online == state]
+        db.execute(sa.update(sites).where(sites.c.site.in_(names)).values(online=state))
+    if refusing:
+        db.execute(sa.update(sites).where(sites.c.site.in_(refusing)).values(refused_at=now))
+    rows = [
+        {"site": site, "made_at": plan.made_at, "message": plan.model_dump_json()}
+        for site, plan in new_plans.items()
+    ]
+    upsert(db, plans, rows, newer="made_at")
+
+
+def lock_sites(db: sa.Connection, names: set[str], *, enrol: bool) -> set[str]:
+    """Those that we listen to. Locking them first, in order, keeps workers from deadlock."""
+    if db.dialect.name == "postgresql":
+        # A worker that freezes must not keep these stores from the others.
+        db.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+    query = sa.select(sites.c.site, sites.c.revoked_at).where(sites.c.site.in_(names))
+    known = db.execute(query.order_by(sites.c.site).with_for_update()).all()
+    heard = {row.site for row in known if row.revoked_at is None}
+    if enrol:
+        new = sorted(names - {row.site for row in known})
+        insert_new(db, sites, [{"site": name, "member": name} for name in new])
+        heard.update(new)
+    return heard

@@ -1,0 +1,57 @@
+"""Reading what is known about every store."""
+
+import threading
+from datetime import datetime, timedelta
+
+import numpy as np
+import sqlalchemy as sa
+
+from coldflex_cloud.models.fleet import REFUSAL_LASTS, SILENT_AFTER, Fleet, SitePlan
+from coldflex_cloud.storage.pauses import is_paused
+from coldflex_cloud.storage.schema import plans, sites
+from coldflex_shared.messages import Plan
+
+
+class FleetReader:
+    """Reads the fleet from the database, parsing each plan once."""
+
+    def __init__(self, headroom_minutes: int) -> None:
+        self._minutes = headroom_minutes
+        self._plans: dict[str, SitePlan] = {}
+        self._lock = threading.Lock()
+
+    def read(self, db: sa.Connection, now: datetime) -> Fleet:
+        joined = sites.outerjoin(plans, plans.c.site == sites.c.site)
+        query = sa.select(sites, plans.c.made_at, is_paused()).select_from(joined)
+        rows = sorted(db.execute(query), key=lambda row: row.site)
+        with self._lock:
+            self._load_plans(db, [row.site for row in rows if self._is_new(row.site, row.made_at)])
+            site_plans = tuple(self._plans.get(row.site) for row in rows)
+
+        def recent(moment: datetime | None, limit: timedelta) -> bool:
+            return moment is not None and now - moment <= limit
+
+        reporting = [
+            row.online is not False and recent(row.reported_at, SILENT_AFTER) for row in rows
+        ]
+        willing = [
+            row.mode == "control" and not row.paused and not recent(row.refused_at, REFUSAL_LASTS)
+            for row in rows
+        ]
+        return Fleet(
+            now,
+            tuple(row.site for row in rows),
+            site_plans,
+            np.array(reporting, dtype=bool),
+            np.logical_and(reporting, willing),
+        )
+
+    def _is_new(self, site: str, made_at: datetime | None) -> bool:
+        held = self._plans.get(site)
+        return made_at is not None and (held is None or held.made_at != made_at)
+
+    def _load_plans(self, db: sa.Connection, names: list[str]) -> None:
+        if names:
+            for row in db.execute(sa.select(plans).where(plans.c.site.in_(names))):
+                plan = Plan.model_validate_json(row.message)
+                self._plans[row.site] = SitePlan.from_message(plan, self._minutes)

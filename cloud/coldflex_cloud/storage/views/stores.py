@@ -1,0 +1,141 @@
+"""The stores as they are now. Old news is unknown, never fine."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, get_args
+
+import sqlalchemy as sa
+
+from coldflex_cloud.models.fleet import REFUSAL_LASTS, SILENT_AFTER
+from coldflex_cloud.storage.latest import site_states
+from coldflex_cloud.storage.pauses import is_paused
+from coldflex_cloud.storage.schema import sites
+from coldflex_cloud.storage.views.paging import Page, Window, read_page
+
+Food = Literal["warm", "air-alarm", "unknown", "safe"]
+Status = Literal[
+    "control", "fallback", "refusing", "observe", "opted-out", "pausing", "paused", "silent", "new"
+]
+Sort = Literal["attention", "name", "margin", "power"]
+_state = site_states.c
+
+
+@dataclass(frozen=True)
+class Store:
+    """Everything after `reported_at` is null unless the report is current."""
+
+    site: str
+    member: str
+    status: Status
+    food: Food
+    reported_at: datetime | None
+    power_kw: float | None
+    cases: int | None
+    warm_cases: int | None
+    unknown_cases: int | None
+    margin_k: float | None
+    closest_case: str | None
+
+
+@dataclass(frozen=True)
+class Census:
+    stores: int
+    by_food: dict[Food, int]
+    by_status: dict[Status, int]
+    cases: int
+    """In the stores that are reporting, as is `warm_cases`."""
+    warm_cases: int
+    closest: Store | None
+    """The store whose food is nearest to its limit, or furthest over."""
+
+
+def status_of(now: datetime) -> sa.ColumnElement[str]:
+    """For a query on `sites`. Only "control" is counted on for bids and activations."""
+    site = sites.c
+    heard = sa.and_(site.online.is_not(False), site.reported_at >= now - SILENT_AFTER)
+    return sa.case(
+        (is_paused(), sa.case((site.mode == "paused", "paused"), else_="pausing")),
+        (site.reported_at.is_(None), "new"),
+        (~heard, "silent"),
+        (site.mode == "paused", "opted-out"),
+        (sa.and_(site.mode == "control", site.refused_at >= now - REFUSAL_LASTS), "refusing"),
+        else_=site.mode,
+    )
+
+
+def stores_of(member: str | None) -> list[sa.ColumnElement[bool]]:
+    return [sites.c.revoked_at.is_(None), *([] if member is None else [sites.c.member == member])]
+
+
+def _stores(now: datetime, member: str | None) -> sa.Subquery:
+    food = sa.case(
+        (_state.warm_cases > 0, "warm"),
+        (_state.alarmed_cases > 0, "air-alarm"),
+        (sa.and_(_state.unknown_cases == 0, _state.cases > 0), "safe"),
+        else_="unknown",
+    )
+    current = sa.and_(_state.site == sites.c.site, _state.time >= now - SILENT_AFTER)
+    query = sa.select(
+        *sites.c["site", "member", "reported_at"],
+        status_of(now).label("status"),
+        food.label("food"),
+        *_state["power_kw", "cases", "warm_cases", "unknown_cases", "margin_k", "closest_case"],
+    )
+    joined = sites.outerjoin(site_states, current)
+    return query.select_from(joined).where(*stores_of(member)).subquery()
+
+
+def find_stores(
+    db: sa.Connection,
+    now: datetime,
+    member: str | None,
+    window: Window,
+    *,
+    search: str = "",
+    food: Food | None = None,
+    status: Status | None = None,
+    sort: Sort = "attention",
+) -> Page[Store]:
+    stores = _stores(now, member)
+    store, query = stores.c, sa.select(stores)
+    if text := search.strip():
+        # Folded here, since SQLite knows the case of ASCII letters alone, and not of Ø.
+        members = db.scalars(sa.select(sites.c.member).distinct())
+        named = [name for name in members if text.casefold() in name.casefold()]
+        query = query.where(store.site.icontains(text, autoescape=True) | store.member.in_(named))
+    if food is not None:
+        query = query.where(store.food == food)
+    if status is not None:
+        query = query.where(store.status == status)
+    orders: dict[Sort, list[Any]] = {
+        "attention": [
+            sa.case({name: rank for rank, name in enumerate(get_args(Food))}, value=store.food),
+            store.status == "control",
+        ],
+        "name": [],
+        "margin": [store.margin_k.nulls_last()],
+        "power": [store.power_kw.desc().nulls_last()],
+    }
+    return read_page(db, query.order_by(*orders[sort], store.site), window, Store)
+
+
+def find_store(db: sa.Connection, now: datetime, member: str | None, site: str) -> Store | None:
+    row = db.execute(sa.select(_stores(now, member)).filter_by(site=site)).mappings().first()
+    return None if row is None else Store(**row)
+
+
+def take_census(db: sa.Connection, now: datetime, member: str | None) -> Census:
+    stores = _stores(now, member)
+    rows = db.execute(sa.select(*stores.c["food", "status", "cases", "warm_cases"])).all()
+    foods, statuses = Counter(row[0] for row in rows), Counter(row[1] for row in rows)
+    known = sa.select(stores).where(stores.c.margin_k.is_not(None))
+    closest = db.execute(known.order_by(stores.c.margin_k).limit(1)).mappings().first()
+    return Census(
+        stores=len(rows),
+        by_food={food: foods[food] for food in get_args(Food)},
+        by_status={status: statuses[status] for status in get_args(Status)},
+        cases=sum(row[2] or 0 for row in rows),
+        warm_cases=sum(row[3] or 0 for row in rows),
+        closest=None if closest is None else Store(**closest),
+    )

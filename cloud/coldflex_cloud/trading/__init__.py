@@ -1,1 +1,0 @@
-"""The trading day: durable jobs at every gate, and the exchange of documents."""

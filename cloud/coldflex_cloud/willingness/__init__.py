@@ -1,1 +1,0 @@
-"""How much flexibility is firm, when willingness to respond to a price is uncertain."""
