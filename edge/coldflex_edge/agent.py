@@ -10,6 +10,7 @@ from pathlib import Path
 from coldflex_edge.actuator import Actuator
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.controller import AskedMode, Decision
+from coldflex_edge.holds import REASONS, Holds
 from coldflex_edge.learning.learner import Learner
 from coldflex_edge.readings import Bus, Readings
 from coldflex_edge.state.folder import StateFolder
@@ -52,6 +53,7 @@ class Gateway:
         self.steering = Steering(spec, self.learner)
         self.controller, self.guard = self.steering.controller, self.steering.guard
         self.actuator = Actuator(config, bus, self.guard, self.state)
+        self.holds = Holds(config, self.state)
         self.last_sample: Telemetry | None = None
         self._lockstep = lockstep
         self._mode: Mode | None = None
@@ -67,7 +69,9 @@ class Gateway:
         now, elapsed_s, permission = self.clock.now(), self._lap_s(), self._permission()
         self.actuator.notice(readings, elapsed_s)
         own_c = self.actuator.steerable()
-        decision = await self._decide(now, elapsed_s, readings, own_c, permission)
+        free_c = self.holds.notice(readings, own_c, elapsed_s)
+        decision = await self._decide(now, elapsed_s, readings, free_c, permission)
+        decision = self.holds.amend(decision, readings, own_c)
         writes = self.steering.restrict(elapsed_s, decision, readings, own_c, permission)
         due_back = self.actuator.due_back(readings, steering=permission == "control")
         await self.actuator.write(due_back + writes)
@@ -118,7 +122,7 @@ class Gateway:
     def _telemetry(self, now: datetime, readings: Readings, decision: Decision) -> Telemetry:
         cases = tuple(
             case.model_copy(update={"alarms": case.alarms + alarms})
-            if (alarms := self.actuator.alarms(case.name))
+            if (alarms := self.actuator.alarms(case.name) + self.holds.alarms(case.name))
             else case
             for case in self.controller.telemetry()
         )
@@ -158,4 +162,6 @@ def _log_alarms(before: Telemetry | None, sample: Telemetry) -> None:
     for case in sample.cases:
         if case.alarms != known.get(case.name, ()):
             level = logging.WARNING if case.alarms else logging.INFO
-            log.log(level, "alarms changed", extra={"case": case.name, "alarms": case.alarms})
+            cause = next((REASONS[alarm] for alarm in case.alarms if alarm in REASONS), None)
+            fields = {"case": case.name, "alarms": case.alarms, "not_steered": cause}
+            log.log(level, "alarms changed", extra=fields)

@@ -3,16 +3,17 @@
 import asyncio
 import json
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from coldflex_edge.commissioning.scan_command import scan
 from coldflex_edge.learning.command import identify
-from coldflex_shared.program import new_app, run_app
+from coldflex_shared.program import new_program, run_app
 
-app = new_app("The Coldflex gateway: steers a store's refrigeration within its food limits.")
+app = new_program("The Coldflex gateway: steers a store's refrigeration within its food limits.")
 
 ConfigFile = Annotated[Path, typer.Option("--config", help="The site's config file.")]
 _DEFAULT_CONFIG = Path("gateway.yaml")
@@ -36,22 +37,31 @@ def init(
     from coldflex_edge.commissioning.template import write_first_config
 
     write_first_config(config, site, state_dir, control=control)
-    print(f"Wrote {config}. Edit it, then run: coldflex-edge check --config {config}")
+    print(f"Wrote {config}. Edit it, or let `scan --write` put the store's devices in.")
+    print(f"Then run: coldflex-edge check --config {config}")
+
+
+app.command()(scan)
 
 
 @app.command()
 def check(
     config: ConfigFile = _DEFAULT_CONFIG,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    cloud: Annotated[bool, typer.Option(help="Also ask the cloud for a receipt.")] = True,
 ) -> None:
-    """Read every device, write nothing, and explain odd values. Exits with 1 if there are any."""
+    """Read every device, write nothing, and try the cloud. Exits with 1 if there are problems."""
     from coldflex_edge.commissioning.check import check_store
+    from coldflex_edge.commissioning.cloud_check import check_cloud
     from coldflex_edge.commissioning.table import print_report
     from coldflex_edge.config import load_config
-    from coldflex_edge.logs import quieten_libraries
+    from coldflex_edge.logs import silence_logging
 
-    quieten_libraries()
-    report = asyncio.run(check_store(load_config(config)))
+    settings = load_config(config)
+    silence_logging()
+    report = asyncio.run(check_store(settings))
+    if cloud:
+        report = replace(report, cloud=asyncio.run(check_cloud(settings)))
     if as_json:
         print(json.dumps({"version": 1, "ok": not report.problems, **asdict(report)}, indent=2))
     else:

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self, TypeVar
 from pydantic import ConfigDict, Field, SecretStr, model_validator
 
 from coldflex_edge.control.store import CaseSpec, StoreSpec
+from coldflex_edge.devices.aksm import web
 from coldflex_edge.devices.line import LineSettings
 from coldflex_edge.devices.profile import SetpointStep, is_path, load_profile
 from coldflex_edge.limit_settings import LimitSettings, SensorAccuracy
@@ -24,7 +25,7 @@ SIMULATED_METER_UNIT = 247
 
 
 class DeviceSettings(Settings):
-    unit: int = Field(ge=1, le=247)
+    unit: int = Field(ge=1, le=255)
     profile: str
     line: str | None = None
 
@@ -38,6 +39,7 @@ class CaseSettings(DeviceSettings):
     cooling_kw: float | None = Field(default=None, gt=0, le=100)
     differential_k: float | None = Field(default=None, ge=0.1, le=10)
     setpoint_step_k: SetpointStep | None = None
+    product_probe: bool = False
 
     @model_validator(mode="after")
     def _limits_make_sense(self) -> Self:
@@ -84,6 +86,12 @@ class GatewayConfig(Settings):
         for key, device in self.devices():
             if device.line not in self.lines and (device.line or len(self.lines) > 1):
                 raise ValueError(f"{key}.line: must be one of {', '.join(self.lines)}")
+        return self
+
+    @model_validator(mode="after")
+    def _the_meter_is_on_modbus(self) -> Self:
+        if self.lines[self.line_of(self.meter)].manager:
+            raise ValueError("meter: cannot be read through a manager; give it a Modbus line")
         return self
 
     @model_validator(mode="after")
@@ -141,9 +149,14 @@ def load_config(path: Path) -> GatewayConfig:
     config = _anchored(load_settings(path, GatewayConfig), path.absolute().parent)
     for key, device in config.devices():
         try:
-            _check_profile(device)
+            _check_profile(device, config.lines[config.line_of(device)])
         except InputError as error:
             raise InputError(f"{path}: {key}.profile: {error}") from None
+    for name, line in config.lines.items():
+        try:
+            web.tls_context(line)
+        except InputError as error:
+            raise InputError(f"{path}: lines.{name}.{error}") from None
     try:
         tls_context(config.broker)
     except InputError as error:
@@ -171,13 +184,17 @@ def _anchored(config: GatewayConfig, folder: Path) -> GatewayConfig:
     )
 
 
-def _check_profile(device: DeviceSettings) -> None:
+def _check_profile(device: DeviceSettings, line: LineSettings) -> None:
     profile = load_profile(device.profile)
     kind = "case" if isinstance(device, CaseSettings) else "meter"
     if profile.kind != kind:
         raise InputError(f"{profile.title} is a {profile.kind} profile, not a {kind} profile")
     if not isinstance(device, CaseSettings):
         return
+    if line.manager and profile.registers["setpoint_c"].words > 1:
+        raise InputError(f"{profile.title} has a setpoint of several words, unlike a manager")
+    if device.product_probe and "product_c" not in profile.registers:
+        raise InputError(f"{profile.title} has no product probe, but product_probe is true")
     if "differential_k" not in profile.registers and device.differential_k is None:
         raise InputError(
             f"{profile.title} does not report its differential; "

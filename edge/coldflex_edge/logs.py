@@ -40,10 +40,10 @@ def start_logging(site: str, *, as_json: bool) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter(site) if as_json else TextFormatter())
     logging.basicConfig(level=logging.INFO, handlers=[handler])
-    quieten_libraries()
+    # It would repeat, for every attempt, what the gateway reports once for each outage.
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)
 
 
-def quieten_libraries() -> None:
-    """They would repeat, for every request, what the gateway reports once for each outage."""
-    for library in ("pymodbus", "mqtt"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+def silence_logging() -> None:
+    """For a command that prints a report of its own."""
+    logging.getLogger().addHandler(logging.NullHandler())

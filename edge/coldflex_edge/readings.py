@@ -28,6 +28,8 @@ class CaseReading:
     """True while the thermostat works to its second setpoint, so that a write does nothing."""
     standby: bool | None = None
     """True while the controller has been put on standby and does not cool."""
+    shift_k: float | None = None
+    """How far the cut-out in force lies above `setpoint_c`, by the controller's own account."""
 
 
 @dataclass(frozen=True, slots=True)

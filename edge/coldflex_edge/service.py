@@ -10,7 +10,9 @@ import socket
 from coldflex_edge.agent import Gateway
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.devices.bus import ModbusBus
+from coldflex_edge.explanations import Explanations
 from coldflex_edge.monitoring import Monitor, serve_monitor
+from coldflex_edge.uplink.identity import foreign_certificate
 from coldflex_shared.clock import Clock, SystemClock
 from coldflex_shared.mqtt import MqttLink
 
@@ -34,6 +36,8 @@ async def serve(config: GatewayConfig, clock: Clock) -> list[str]:
         # Built before connecting: a second gateway must not push the first off the broker.
         gateway = Gateway(config, bus, link, clock, config.state_dir)
         log.info("started", extra={"mode": config.mode, "cases": len(config.cases)})
+        if mismatch := foreign_certificate(config):
+            log.error("the cloud will not hear this gateway", extra={"cause": mismatch})
         notify_systemd("READY=1")
         async with link:
             try:
@@ -50,12 +54,14 @@ async def serve(config: GatewayConfig, clock: Clock) -> list[str]:
 async def _run(
     gateway: Gateway, link: MqttLink, monitor: Monitor, stopping: asyncio.Event, wake: asyncio.Event
 ) -> None:
+    explanations = Explanations(gateway, link)
     async with asyncio.TaskGroup() as tasks:
         listener = tasks.create_task(_listen(gateway, link, wake))
         while not stopping.is_set():
             wake.clear()
             await gateway.run_cycle()
             monitor.note_cycle()
+            explanations.note_cycle()
             notify_systemd("WATCHDOG=1")
             await _rest(gateway.clock, gateway.config.cycle_s, wake)
         listener.cancel()

@@ -15,6 +15,8 @@ from coldflex_shared.timegrid import floor_to
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_QUARTERS = 400
+CHECK_STREAM = "check-"
+"""Starts the `stream` of an empty sample that only asks for a receipt, and is not stored."""
 HEADROOM_MINUTES = (15, 30, 60, 120)
 
 

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import socket
+import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,6 +26,11 @@ _CLOUD_IN_FLIGHT, _GATEWAY_IN_FLIGHT = 20, 4
 _OUTGOING_LIMIT = 50_000
 INBOX_BYTES = 96 * 1024 * 1024
 _BYTES_TO_HOLD_ONE = 300
+_CUT_SHORT_TO_YIELD = 3
+_TWIN = (
+    "the broker keeps dropping this connection, so another gateway probably runs with this site id "
+    "or certificate; stop one of them"
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,7 @@ class MqttLink:
 
     `sent` and `received` count messages by topic, which lets a simulation wait for the broker.
     `rejected` counts invalid messages, and `dropped` those beyond a rate or memory limit.
+    `trouble` says why the link is down.
     """
 
     def __init__(
@@ -60,6 +67,7 @@ class MqttLink:
         self.site = site
         self.connected = False
         self.connections = 0
+        self.trouble: str | None = None
         self.rejected = 0
         self.dropped = 0
         self.waiting_bytes = 0
@@ -127,20 +135,25 @@ class MqttLink:
         return arrivals
 
     async def _stay_connected(self) -> None:
-        failures = 0
+        failures = cut_short = 0
         while True:
-            before = self.connections
+            before, started_s = self.connections, time.monotonic()
             try:
                 await self._converse()
             except* (aiomqtt.MqttError, OSError) as group:
                 never_in = self.connections == before
                 failures = failures + 1 if never_in else 1
+                error = group.exceptions[0]
+                self.trouble = self._explain(error) if never_in else str(error)
+                # The broker hands a site's place to the newest client, and says nothing of why.
+                is_brief = time.monotonic() - started_s < max(30 * self._broker.retry_s, 5.0)
+                cut_short = cut_short + 1 if self.site and is_brief and not never_in else 0
                 log.log(
                     logging.WARNING if failures == 1 else logging.DEBUG,
                     "broker %s:%s is unreachable (%s); retrying",
                     self._broker.host,
                     self._broker.port,
-                    self._explain(group.exceptions[0]) if never_in else group.exceptions[0],
+                    self.trouble,
                 )
             finally:
                 self.connected = False
@@ -149,6 +162,10 @@ class MqttLink:
             # so as to be back before the gateways resend.
             longest = 30 if self.site else 2
             pause_s = self._broker.retry_s * min(2 ** min(failures - 1, 5), longest)
+            if cut_short >= _CUT_SHORT_TO_YIELD:
+                doublings = min(cut_short - _CUT_SHORT_TO_YIELD, 3)
+                pause_s, self.trouble = 120 * self._broker.retry_s * 2**doublings, _TWIN
+                log.error("%s. Staying away for up to %.0f s", _TWIN, pause_s)
             await asyncio.sleep(pause_s * random.uniform(0.5, 1.0))
 
     def _explain(self, error: Exception) -> str:
@@ -165,7 +182,7 @@ class MqttLink:
             client.pending_calls_threshold = in_flight + 1
             paths = self._share.subscriptions() if self._share else subscriptions(self.site)
             await client.subscribe([(path, 1) for path in paths])
-            self.connected = True
+            self.connected, self.trouble = True, None
             self.connections += 1
             log.info("connected to broker %s:%s", self._broker.host, self._broker.port)
             if self.site is not None:

@@ -1,4 +1,4 @@
-"""`coldflex-sim rack`: one simulated store behind a Modbus TCP server."""
+"""`coldflex-sim rack`: one simulated store behind a Modbus TCP server or a system manager."""
 
 import asyncio
 import contextlib
@@ -13,6 +13,8 @@ import typer
 from coldflex_shared.clock import ScaledClock
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import LOCAL
+from coldflex_sim.aksm.commands import PASSWORD, USER, Commands
+from coldflex_sim.aksm.server import ManagerServer
 from coldflex_sim.modbus.server import HOST, RackServer
 from coldflex_sim.modbus.units import METER_UNIT, Units
 from coldflex_sim.plant.design import PlantKind, design_store
@@ -42,6 +44,13 @@ def rack(
     strict: Annotated[
         bool, typer.Option("--strict", help="Refuse reads that touch undocumented addresses.")
     ] = False,
+    manager: Annotated[
+        bool,
+        typer.Option("--manager", help="Put the cases behind a Danfoss AK-SM; the meter stays."),
+    ] = False,
+    manager_port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The manager's HTTPS port; 0 takes a free one.")
+    ] = 5443,
 ) -> None:
     """Serve a simulated store over Modbus TCP on loopback, until interrupted."""
     if not 0 < speed <= MAX_SPEED:
@@ -51,7 +60,12 @@ def rack(
     store = Plant([design], scaled.start, keep_trace=False).stores[0]
     logging.getLogger("pymodbus").setLevel(logging.ERROR)
     server = RackServer(Units(store, scaled, strict=strict), port=port)
-    asyncio.run(_serve(server, store, scaled, clock))
+    server.units.meter_only = manager
+    front = None
+    if manager:
+        commands = Commands(store, Units(store, scaled, strict=True), scaled)
+        front = ManagerServer(commands, port=manager_port, seed=seed)
+    asyncio.run(_serve(server, front, store, scaled, clock))
 
 
 def _parse_start(text: str | None) -> datetime:
@@ -67,23 +81,27 @@ def _parse_start(text: str | None) -> datetime:
 
 
 async def _serve(
-    server: RackServer, store: Store, clock: ScaledClock, clock_path: Path | None
+    server: RackServer,
+    front: ManagerServer | None,
+    store: Store,
+    clock: ScaledClock,
+    clock_path: Path | None,
 ) -> None:
     stopped = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
-    async with server:
+    async with server, front or contextlib.nullcontext():
         # Only now, so that a second rack on a busy port leaves the first one's clock alone.
         if clock_path is not None:
             clock.save(clock_path)
-        print(_describe(store, server.port, clock), flush=True)
+        print(_describe(store, server.port, front, clock), flush=True)
         while not stopped.is_set():
             store.plant.advance_to(clock.now())
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(stopped.wait(), 0.2)
 
 
-def _describe(store: Store, port: int, clock: ScaledClock) -> str:
+def _describe(store: Store, port: int, front: ManagerServer | None, clock: ScaledClock) -> str:
     own_c = store.design.cases.own_setpoint_c
     model = "AK-CC55 Compact" if store.design.quirks is None else "AK-CC55 Single Coil"
     return "\n".join(
@@ -96,6 +114,15 @@ def _describe(store: Store, port: int, clock: ScaledClock) -> str:
             ),
             f"  unit {METER_UNIT}  {'rack meter':12} SDM630",
             *([] if store.design.quirks is None else [_HARSH_ADVICE]),
+            *(_describe_manager(front) if front else ()),
             "Stop with Ctrl-C.",
         ]
     )
+
+
+def _describe_manager(front: ManagerServer) -> list[str]:
+    return [
+        f"Only the meter is on Modbus. The cases are behind a system manager at {front.url}",
+        f"  user {USER}, password {PASSWORD}",
+        f"  fingerprint {front.fingerprint}",
+    ]

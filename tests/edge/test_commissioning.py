@@ -41,7 +41,7 @@ class Site:
 
     async def command(self, *options):
         self.path.write_text(yaml.safe_dump(self.settings))
-        arguments = ["check", "--config", str(self.path), *options]
+        arguments = ["check", "--config", str(self.path), "--no-cloud", *options]
         return await asyncio.to_thread(CliRunner().invoke, app, arguments)
 
 

@@ -9,6 +9,8 @@ from coldflex_edge.config import load_config
 from coldflex_edge.devices.profile import SHIPPED
 from coldflex_shared.errors import InputError
 
+MANAGER = {"manager": "https://127.0.0.1", "user": "u", "password": "p", "fingerprint": 32 * "ab"}
+
 
 @pytest.fixture
 def edited(tmp_path):
@@ -53,7 +55,11 @@ def test_a_site_that_names_no_mode_only_observes(edited, tmp_path):
         (case(1, unit=0), "unit"),
         (case(1, line="rs485"), "cases[1].line: must be one of main"),
         (case(1, profile="eastron-sdm630"), "is a meter profile"),
-        (case(1, profile="eliwell-idplus"), "give the case a differential_k"),
+        (case(1, product_probe=True), "has no product probe"),
+        (lambda s: s["lines"].update(main=MANAGER), "cannot be read through a manager"),
+        (lambda s: s["lines"].update(main=MANAGER | {"fingerprint": "ab"}), "64 hexadecimal"),
+        (lambda s: s["lines"].update(main=MANAGER | {"fingerprint": None}), "either fingerprint"),
+        (lambda s: s["lines"].update(main=MANAGER | {"manager": "https://a:b@c"}), "hold a login"),
         (case(1, profile="missing.yaml"), "missing.yaml"),
         (lambda s: s["lines"]["main"].update(serial_port="/dev/ttyUSB0"), "either host"),
         (lambda s: s["lines"].update(second={"host": "b"}), "cases[0].line"),

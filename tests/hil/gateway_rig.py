@@ -8,9 +8,12 @@ from coldflex_edge.devices.bus import ModbusBus
 from coldflex_shared.messages import CommandAck, Receipt, Telemetry
 from coldflex_shared.mqtt import MqttLink
 from coldflex_shared.topics import topic_of
+from coldflex_sim.aksm.commands import Commands
+from coldflex_sim.aksm.server import ManagerServer
 from coldflex_sim.modbus.server import RackServer
 from coldflex_sim.modbus.units import Units
 from tests.edge.bench import Bench, prices
+from tests.edge.managed import through_manager
 from tests.services import until
 
 SITE = "store-1"
@@ -50,6 +53,7 @@ class Rig(Bench):
     def __init__(self, folder, broker):
         super().__init__(folder)
         self.server = RackServer(Units(self.store))
+        self.case_units, self.case_server = self.server.units, self.server
         self.cloud = StandInCloud(broker.settings)
         self.online = True
         self.cycles = 0
@@ -88,7 +92,7 @@ class Rig(Bench):
 
 
 @asynccontextmanager
-async def running_rig(folder, broker, *, gateway_broker=None, modbus_timeout_s=60):
+async def running_rig(folder, broker, *, gateway_broker=None, modbus_timeout_s=60, manager=False):
     """A rig in control, whose cloud has sent prices."""
     rig = Rig(folder, broker)
     async with AsyncExitStack() as stack:
@@ -99,6 +103,10 @@ async def running_rig(folder, broker, *, gateway_broker=None, modbus_timeout_s=6
         )
         line = {"host": "127.0.0.1", "port": rig.server.port, "timeout_s": modbus_timeout_s}
         config = rig.config(lines={"main": line})
+        if manager:
+            rig.server.units.meter_only, rig.case_units = True, Units(rig.store, strict=True)
+            rig.case_server = ManagerServer(Commands(rig.store, rig.case_units, rig.clock))
+            config = through_manager(config, await stack.enter_async_context(rig.case_server))
         rig.boot(config, stack.enter_context(closing(ModbusBus(config, rig.clock))), rig.link)
         stack.callback(rig.gateway.close)
         await rig.reconnect()

@@ -7,10 +7,17 @@ from coldflex_shared.timegrid import HOUR, MINUTE
 from tests.edge.bench import FREEZER, Bench, dispatch
 from tests.hil.gateway_rig import running_rig
 
+both_ways = pytest.mark.parametrize("manager", [False, True], ids=["directly", "by a manager"])
+
 
 @pytest.fixture
-async def rig(tmp_path, mosquitto):
-    async with running_rig(tmp_path, mosquitto) as rig:
+def manager():
+    return False
+
+
+@pytest.fixture
+async def rig(tmp_path, mosquitto, manager):
+    async with running_rig(tmp_path, mosquitto, manager=manager) as rig:
         yield rig
 
 
@@ -25,8 +32,9 @@ def freezer_air_c(rig):
     return rig.cloud.latest().cases[FREEZER].air_c
 
 
-async def test_modbus_time_outs(tmp_path, mosquitto):
-    async with running_rig(tmp_path, mosquitto, modbus_timeout_s=0.2) as rig:
+@both_ways
+async def test_modbus_time_outs(tmp_path, mosquitto, manager):
+    async with running_rig(tmp_path, mosquitto, modbus_timeout_s=0.2, manager=manager) as rig:
         await activate(rig)
         rig.store.silent.add(FREEZER)
         rig.store.meter_silent = True
@@ -39,24 +47,26 @@ async def test_modbus_time_outs(tmp_path, mosquitto):
         rig.assert_food_safe_and_nothing_lost()
 
 
+@both_ways
 @pytest.mark.parametrize("code", [ExcCodes.DEVICE_FAILURE, ExcCodes.ILLEGAL_ADDRESS])
 async def test_modbus_exceptions(rig, code):
     await activate(rig)
-    rig.server.units.exceptions[1] = code
+    rig.case_units.exceptions[1] = code
     await rig.run(2 * HOUR)
     assert [case.air_c is None for case in rig.cloud.latest().cases] == [True, False]
-    rig.server.units.exceptions.clear()
+    rig.case_units.exceptions.clear()
     await rig.run(2 * HOUR)
     assert freezer_air_c(rig) is not None
     rig.assert_food_safe_and_nothing_lost()
 
 
-async def test_modbus_server_restart(rig):
+@both_ways
+async def test_server_restart(rig):
     await activate(rig)
-    await rig.server.stop()
+    await rig.case_server.stop()
     await rig.run(HOUR)
     assert [case.air_c for case in rig.cloud.latest().cases] == [None, None]
-    await rig.server.start()
+    await rig.case_server.start()
     await rig.cycle()
     assert freezer_air_c(rig) is not None
     await rig.run(2 * HOUR)
@@ -66,14 +76,15 @@ async def test_modbus_server_restart(rig):
 
 
 @pytest.mark.parametrize(
-    "fault",
+    ("fault", "manager"),
     [
-        lambda store: store.stick_sensor(FREEZER),
-        lambda store: store.stick_sensor(FREEZER, -25.0),
-        lambda store: store.remove_sensor(FREEZER),
-        lambda store: store.shift_sensor(FREEZER, -10.0),
+        (lambda store: store.stick_sensor(FREEZER), False),
+        (lambda store: store.stick_sensor(FREEZER, -25.0), False),
+        (lambda store: store.remove_sensor(FREEZER), False),
+        (lambda store: store.remove_sensor(FREEZER), True),
+        (lambda store: store.shift_sensor(FREEZER, -10.0), False),
     ],
-    ids=["stuck", "stuck cold", "absent", "jumping"],
+    ids=["stuck", "stuck cold", "absent", "absent, by a manager", "jumping"],
 )
 async def test_sensor_fault_during_an_activation(rig, fault):
     await activate(rig)
@@ -85,6 +96,7 @@ async def test_sensor_fault_during_an_activation(rig, fault):
     rig.assert_food_safe_and_nothing_lost()
 
 
+@both_ways
 async def test_refused_writes(rig):
     await activate(rig)
     rig.store.refusing.add(FREEZER)

@@ -75,15 +75,22 @@ def _diagnose_readings(survey: Survey, kind: CaseKind) -> list[str]:
     bands = dict(USUAL[kind])
     if decoded.get("defrost"):
         bands["air_c"] = (bands["air_c"][0], 25)
+    if not any(survey.raw("differential_k", shift) for shift in (0, *survey.shifted)):
+        del bands["differential_k"]  # the unit has none, and the config's is used
     if survey.fits(bands) < survey.fits(USUAL[other]) == _count(survey, bands):
         found = f"air {survey.value('air_c'):g} °C, setpoint {survey.value('setpoint_c'):g} °C"
         causes = "wrong unit number or kind" + (", or wrong scale" if other == "chilled" else "")
         return [f"this looks like a {other} case ({found}): {causes}"]
     problems = _diagnose(survey, bands)
+    if not problems and "setpoint_c" not in decoded:
+        problems.append("its setpoint cannot be read: wrong profile")
     if not problems and "air_c" not in decoded:
         problems.append("the controller reports a fault on its air sensor: absent or broken sensor")
     if not decoded.get("regulating", True):
-        problems.append("the controller is not regulating: switched off, manual or being cleaned")
+        problems.append(
+            "the controller is not regulating: switched off or on standby, manual, being cleaned, "
+            "or no refrigerant selected"
+        )
     return problems
 
 
@@ -110,7 +117,10 @@ def _cause(survey: Survey, quantity: Quantity, band: Band | None) -> str | None:
     register = survey.profile.registers[quantity]
     raw, value = survey.raw(quantity), survey.value(quantity)
     if raw is None or value is None:
-        return f"is refused at address {register.address}: wrong profile, or off by one"
+        near = any(survey.raw(quantity, shift) for shift in survey.shifted)
+        blame = "wrong profile" + (", or off by one" if near else "")
+        is_needed = quantity in survey.profile.required
+        return f"is refused at address {register.address}: {blame}" if is_needed else None
     if band is None:
         return None
     if codec.is_fault(register, raw):

@@ -19,10 +19,13 @@ broker:
   # cert_file: cert.pem
   # key_file: key.pem
 
-# Modbus lines. With more than one, give every device a `line`.
+# `coldflex-edge scan --write <this file>` fills in lines, meter and cases.
+# With more than one line, give every device a `line`.
 lines:
   main: {host: 127.0.0.1, port: 5020}
   # main: {serial_port: /dev/ttyUSB0, baud: 9600, parity: even, stop_bits: 1}
+  # main: {host: 192.168.1.40, port: 4001, framing: rtu} # a transparent serial server
+  # manager: {manager: "https://192.168.1.50", user: NAME, password: SECRET, fingerprint: SHA256}
 
 # The meter on the compressor rack: eastron-sdm630, carlo-gavazzi-em340, schneider-iem3000,
 # or the path of your own profile.
@@ -33,7 +36,8 @@ meter: {unit: 247, profile: eastron-sdm630}
 # A real store needs 0.5, or what a calibration has shown. So does `rack --plant harsh`.
 sensor_accuracy_k: $sensor_accuracy_k
 
-# One entry for each case controller: danfoss-ak-cc55-compact, danfoss-ekc-202d, eliwell-idplus,
+# One entry for each case controller: danfoss-ak-cc55-compact, danfoss-ak-cc55-single-coil,
+# danfoss-ak-cc-550a, danfoss-ekc-202d, carel-mpxpro, eliwell-idplus,
 # or the path of your own profile. All temperatures are in degrees Celsius. The default limits:
 #   frozen:  {food_max_c: -18, air_min_c: -26, air_max_c: -15, legal_max_c: -15}
 #   chilled: {food_max_c: 5, air_min_c: 1, air_max_c: 5, legal_max_c: 5}
@@ -49,6 +53,7 @@ cases:
     profile: danfoss-ak-cc55-compact
     # limits: {food_max_c: 2, air_min_c: -1} # fresh fish
     # differential_k: 2 # needed where the controller does not report it
+    # product_probe: true # where the controller has one, and it lies among the goods
     # setpoint_step_k: 1 # for a controller that keeps only whole degrees
 
 # The grid company's tariff in EUR/MWh, from each local hour until the next one listed.

@@ -1,4 +1,4 @@
-"""The commissioning report as an installer reads it."""
+"""What `check` and `scan` found, as an installer reads it."""
 
 from rich import box
 from rich.console import Console
@@ -6,6 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from coldflex_edge.commissioning.check import Finding, Report
+from coldflex_edge.commissioning.proposal import Entry, Proposal
 from coldflex_edge.devices.profile import Quantity
 
 _COLUMNS: dict[Quantity, str] = {
@@ -14,6 +15,7 @@ _COLUMNS: dict[Quantity, str] = {
     "differential_k": "Diff. K",
     "evaporator_c": "Evap. °C",
 }
+_STATE_WORDS: dict[Quantity, str] = {"standby": "standby", "second_band": "band 2"}
 
 
 def print_report(report: Report) -> None:
@@ -27,10 +29,64 @@ def print_report(report: Report) -> None:
     console.print(table)
     meter = report.meter
     power, energy = _number(meter, "power_kw"), _number(meter, "energy_kwh")
-    console.print(f"Meter (unit {meter.unit}): {power} kW, {energy} kWh ", _verdict(meter), "\n")
+    console.print(f"Meter (unit {meter.unit}): {power} kW, {energy} kWh ", _verdict(meter))
+    console.print(f"Cloud: {report.cloud.result}; {report.cloud.detail}\n", soft_wrap=True)
+    for note in _notes(report):
+        console.print(f"Note: {note}.", soft_wrap=True)
     for problem in report.problems:
         console.print(problem, soft_wrap=True)
     console.print(f"Problems found: {len(report.problems) or 'none'}. Nothing was written.")
+
+
+def _notes(report: Report) -> list[str]:
+    """One line for a remark that many cases share."""
+    units: dict[str, list[str]] = {}
+    for case in report.cases:
+        for note in case.notes:
+            units.setdefault(note, []).append(str(case.unit))
+    return report.line_notes + [f"unit {', '.join(its)}: {note}" for note, its in units.items()]
+
+
+def print_proposal(proposal: Proposal) -> None:
+    table = Table("Unit", "Name", "Kind", box=box.SIMPLE_HEAD)
+    table.add_column("Profile", no_wrap=True)
+    table.add_column("Reads")
+    entries = [entry for entry in (*proposal.cases, proposal.meter) if entry and entry.found]
+    for entry in entries:
+        cells = (
+            f"{entry.keys.get(key, 'meter')}{'?' if key in entry.guessed else ''}"
+            for key in ("unit", "name", "kind", "profile")
+        )
+        table.add_row(*map(Text, cells), _reads(entry))
+    console = Console(markup=False, highlight=False, soft_wrap=True)
+    if entries:
+        console.print(table)
+        console.print("A ? marks a guess. Compare the values with the controllers' displays.")
+    for doubt, units in _doubts(entries).items():
+        console.print(f"Unit {', '.join(units)}: {doubt}.")
+    for warning in proposal.warnings:
+        console.print(warning)
+    for what, is_there in (("meter", proposal.meter), ("case", proposal.cases)):
+        if not is_there:
+            console.print(f"No {what} yet: scan its line with the same --write, or try --thorough.")
+
+
+def _reads(entry: Entry) -> str:
+    values = entry.found.fits[0].values if entry.found and entry.found.fits else {}
+    if "power_kw" in values:
+        return f"{values['power_kw']:.1f} kW"
+    return f"{values['air_c']:.1f} °C" if "air_c" in values else "-"
+
+
+def _doubts(entries: list[Entry]) -> dict[str, list[str]]:
+    units: dict[str, list[str]] = {}
+    for entry in entries:
+        fits = entry.found.fits if entry.found else []
+        best = [fit.profile for fit in fits if fit.merit == fits[0].merit]
+        others = " or ".join(name for name in best if name != entry.keys["profile"])
+        if others and ("profile" in entry.guessed or entry.keys["profile"] not in best):
+            units.setdefault(f"could also be {others}", []).append(str(entry.keys["unit"]))
+    return units
 
 
 def _number(finding: Finding, quantity: Quantity) -> str:
@@ -40,11 +96,15 @@ def _number(finding: Finding, quantity: Quantity) -> str:
 def _state(case: Finding) -> str:
     if not case.values.get("regulating", True):
         return "off"
+    for state, word in _STATE_WORDS.items():
+        if case.values.get(state):
+            return word
     if case.values.get("defrost"):
         return "defrost"
+    night = ["night"] if case.values.get("night_setback") else []
     if "cooling" not in case.values:
-        return "-"
-    return "cooling" if case.values["cooling"] else "idle"
+        return "".join(night) or "-"
+    return ", ".join(["cooling" if case.values["cooling"] else "idle", *night])
 
 
 def _verdict(finding: Finding) -> Text:

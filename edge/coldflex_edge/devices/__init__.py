@@ -1,1 +1,1 @@
-"""Controllers and meters on Modbus."""
+"""Controllers and meters, on a Modbus line or behind a system manager."""

@@ -2,39 +2,52 @@
 
 import asyncio
 import logging
+from dataclasses import replace
 
 from coldflex_edge.config import CaseSettings, DeviceSettings, GatewayConfig
-from coldflex_edge.devices.device import Device
-from coldflex_edge.devices.line import Line
-from coldflex_edge.devices.profile import Quantity, load_profile
+from coldflex_edge.devices.aksm.line import ManagerLine
+from coldflex_edge.devices.device import Device, Line
+from coldflex_edge.devices.line import LineSettings, UnreachableError
+from coldflex_edge.devices.modbus.line import ModbusLine
+from coldflex_edge.devices.profile import Quantity, Values, load_profile
 from coldflex_edge.readings import CaseReading, Readings
 from coldflex_shared.clock import Clock
 
 log = logging.getLogger(__name__)
 
-Values = dict[Quantity, float]
+
+def open_line(settings: LineSettings, clock: Clock) -> Line:
+    return ManagerLine(settings, clock) if settings.manager else ModbusLine(settings, clock)
 
 
 class ModbusBus:
     def __init__(self, config: GatewayConfig, clock: Clock) -> None:
         self._config = config
-        self.lines = {name: Line(settings) for name, settings in config.lines.items()}
-        self._unreachable: set[Line] = set()
+        self.lines = {name: open_line(settings, clock) for name, settings in config.lines.items()}
+        self.devices_on: dict[str, list[Device]] = {name: [] for name in self.lines}
+        self._night_offsets_k: dict[str, float] = {}
+        self._setpoints_c: dict[str, float | None] = {}
+        self.outages: dict[str, str] = {}
+        """Why a line was unreachable in the last poll."""
 
         def device(name: str, settings: DeviceSettings) -> Device:
-            line = self.lines[config.line_of(settings)]
-            return Device(name, line, settings.unit, load_profile(settings.profile), clock)
+            line = config.line_of(settings)
+            made = self.lines[line].device(name, settings.unit, load_profile(settings.profile))
+            self.devices_on[line].append(made)
+            return made
 
         self.cases = {case.name: device(case.name, case) for case in config.cases}
         self.meter = device("meter", config.meter)
 
     async def read(self) -> Readings:
         values: dict[Device, Values] = {}
-        for found in await asyncio.gather(*map(self._poll, self.lines.values())):
+        for found in await asyncio.gather(*map(self._poll, self.lines)):
             values |= found
         metered = values.get(self.meter, {})
         cases = {
-            case.name: _case_reading(values.get(self.cases[case.name], {}), case)
+            case.name: self._with_night_offset(
+                case.name, _case_reading(values.get(self.cases[case.name], {}), case)
+            )
             for case in self._config.cases
         }
         return Readings(cases, metered.get("power_kw"), metered.get("energy_kwh"))
@@ -49,30 +62,61 @@ class ModbusBus:
         for line in self.lines.values():
             line.close()
 
-    async def _poll(self, line: Line) -> dict[Device, Values]:
-        if not await line.connect():
-            if line not in self._unreachable:
-                log.warning("Modbus line is unreachable", extra={"line": line.settings.address})
-            self._unreachable.add(line)
+    def _with_night_offset(self, name: str, reading: CaseReading) -> CaseReading:
+        """Where no register gives the offset, the cut-out in force shows it, but only at night."""
+        if reading.night_offset_k is not None or reading.night_setback is None:
+            return reading
+        before_c, self._setpoints_c[name] = self._setpoints_c.get(name), reading.setpoint_c
+        if reading.night_setback and reading.shift_k is None:
+            return reading
+        # Just after a write, the cut-out in force may still be the old setpoint's.
+        is_settled = before_c in (None, reading.setpoint_c)
+        if reading.night_setback and reading.shift_k is not None and is_settled:
+            self._night_offsets_k[name] = reading.shift_k
+        return replace(reading, night_offset_k=self._night_offsets_k.get(name))
+
+    async def _poll(self, name: str) -> dict[Device, Values]:
+        line, due = self.lines[name], [device for device in self.devices_on[name] if device.due]
+        fields = {"line": line.settings.address}
+        try:
+            await line.prepare([device.unit for device in due])
+        except UnreachableError as error:
+            if self.outages.get(name) != str(error):
+                log.warning("line is unreachable", extra=fields | {"cause": str(error)})
+            self.outages[name] = str(error)
             return {}
-        if line in self._unreachable:
-            log.info("Modbus line is back", extra={"line": line.settings.address})
-            self._unreachable.remove(line)
-        devices = (*self.cases.values(), self.meter)
-        return {device: await device.poll() for device in devices if device.line is line}
+        if self.outages.pop(name, None):
+            log.info("line is back", extra=fields)
+        return {device: await device.poll() for device in due}
 
 
 def _case_reading(values: Values, case: CaseSettings) -> CaseReading:
     def flag(quantity: Quantity) -> bool | None:
         return bool(values[quantity]) if quantity in values else None
 
+    differential_k = values.get("differential_k", case.differential_k)
     return CaseReading(
         air_c=values.get("air_c"),
         setpoint_c=values.get("setpoint_c"),
-        differential_k=values.get("differential_k", case.differential_k),
+        differential_k=differential_k,
         cooling=values.get("cooling"),
         defrost=flag("defrost"),
         evaporator_c=values.get("evaporator_c"),
         door_open=flag("door_open"),
-        regulating=flag("regulating"),
+        regulating=False if flag("standby") else flag("regulating"),
+        product_c=values.get("product_c") if case.product_probe else None,
+        night_setback=flag("night_setback"),
+        night_offset_k=values.get("night_offset_k"),
+        second_band=flag("second_band"),
+        standby=flag("standby"),
+        shift_k=_shift_k(values, differential_k),
     )
+
+
+def _shift_k(values: Values, differential_k: float | None) -> float | None:
+    cut_out_c = values.get("cut_out_c")
+    if cut_out_c is None and "cut_in_c" in values and differential_k is not None:
+        cut_out_c = values["cut_in_c"] - differential_k
+    if cut_out_c is None or "setpoint_c" not in values:
+        return None
+    return round(cut_out_c - values["setpoint_c"], 2)

@@ -1,145 +1,120 @@
-"""One Modbus line, TCP or RTU, carrying one request at a time."""
+"""The ways to a store's devices, as a config gives them, and what can go wrong on any of them."""
 
-import asyncio
-import termios
-from collections.abc import Awaitable, Callable
+import re
+from pathlib import Path
 from typing import Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field, model_validator
-from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
-from pymodbus.exceptions import ModbusException
-from pymodbus.pdu import ModbusPDU
+from pydantic import Field, SecretStr, field_validator, model_validator
 
-from coldflex_edge.devices.blocks import Block
 from coldflex_shared.config import Settings
 
-_EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal data address",
-    3: "illegal data value",
-    4: "device failure",
-    6: "device busy",
-    10: "no path through the Modbus gateway",
-    11: "no answer behind the Modbus gateway",
-}
-_MISMATCH_CODES = (1, 2, 3)
+_MODBUS_TIMEOUT_S = 0.5
+_MANAGER_TIMEOUT_S = 20.0
 
 
 class LineSettings(Settings):
-    """Give `host` for Modbus TCP or `serial_port` for RTU."""
+    """Give `host` for Modbus over TCP, `serial_port` for RTU, or `manager` for a Danfoss AK-SM."""
 
     host: str | None = Field(default=None, min_length=1)
     port: int = Field(default=502, ge=1, le=65535)
+    framing: Literal["tcp", "rtu"] | None = None
     serial_port: str | None = Field(default=None, pattern=r"^/")
     baud: Literal[1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200] = 9600
     parity: Literal["even", "odd", "none"] = "even"
     stop_bits: Literal[1, 2] = 1
-    timeout_s: float = Field(default=0.5, gt=0, le=60)
+    pause_s: float = Field(default=0.0, ge=0, le=5)
+    manager: str | None = None
+    user: str | None = Field(default=None, min_length=1)
+    password: SecretStr | None = None
+    fingerprint: str | None = None
+    ca_file: Path | None = None
+    values_per_request: int = Field(default=100, ge=1, le=1000)
+    timeout_s: float | None = Field(default=None, gt=0, le=60)
+
+    @field_validator("manager")
+    @classmethod
+    def _is_a_web_address(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        try:
+            parts = urlsplit(url := url.strip())
+            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            usable = False
+        if not usable or not re.fullmatch(r"[!-~]+", url):
+            raise ValueError("must be an address such as https://192.168.1.50")
+        if "@" in url or parts.query:
+            raise ValueError("must not hold a login, which would be logged: give user and password")
+        return url.removesuffix("/")
+
+    @field_validator("fingerprint")
+    @classmethod
+    def _is_sha256(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        digits = re.sub(r"^sha-?256( fingerprint)?|[\s:=]", "", text.strip().lower())
+        if not re.fullmatch(r"[0-9a-f]{64}", digits):
+            raise ValueError("must be the certificate's SHA-256: 64 hexadecimal digits")
+        return digits
 
     @model_validator(mode="after")
-    def _is_tcp_or_rtu(self) -> Self:
-        if (self.host is None) == (self.serial_port is None):
-            raise ValueError("give either host (Modbus TCP) or serial_port (Modbus RTU)")
+    def _is_of_one_kind(self) -> Self:
+        if [self.host, self.serial_port, self.manager].count(None) != 2:
+            raise ValueError(
+                "give either host (Modbus TCP), serial_port (Modbus RTU) or manager (Danfoss AK-SM)"
+            )
+        if self.framing and not self.host:
+            raise ValueError("framing: belongs only to a line with a host")
+        for key in ("user", "password", "fingerprint", "ca_file"):
+            if getattr(self, key) is not None and not self.manager:
+                raise ValueError(f"{key}: belongs only to a line with a manager")
+        return self
+
+    @model_validator(mode="after")
+    def _knows_its_manager(self) -> Self:
+        if self.manager is None:
+            return self
+        if self.user is None or self.password is None:
+            raise ValueError("a manager needs a user and a password")
+        if [self.fingerprint, self.ca_file].count(None) != (1 if self.is_encrypted else 2):
+            raise ValueError(
+                "a manager on https needs either fingerprint or ca_file, and one on http neither"
+            )
         return self
 
     @property
     def address(self) -> str:
-        return self.serial_port or f"{self.host}:{self.port}"
+        return self.manager or self.serial_port or f"{self.host}:{self.port}"
+
+    @property
+    def is_encrypted(self) -> bool:
+        return urlsplit(self.manager or "").scheme == "https"
+
+    @property
+    def is_rtu(self) -> bool:
+        return self.serial_port is not None or self.framing == "rtu"
+
+    @property
+    def patience_s(self) -> float:
+        return self.timeout_s or (_MANAGER_TIMEOUT_S if self.manager else _MODBUS_TIMEOUT_S)
 
 
 class LineError(Exception):
     """A request got no usable answer."""
 
 
+class UnreachableError(LineError):
+    """The line itself is down, so no unit on it can be asked."""
+
+
+class SilenceError(LineError):
+    """Nothing came from the unit."""
+
+
 class RefusedError(LineError):
     """The unit is there, but says that the request does not fit its map or its limits."""
 
-
-class Line:
-    def __init__(self, settings: LineSettings) -> None:
-        self.settings = settings
-        self._client: ModbusBaseClient | None = None
-        self._waiting: asyncio.Timeout | None = None
-        # RTU frames are told apart by 3.5 characters of silence; Danfoss units want 5 ms.
-        self._pause_s = max(0.005, 3.5 * 11 / settings.baud) if settings.serial_port else 0.0
-
-    async def connect(self) -> bool:
-        if self._client is not None and self._client.connected:
-            return True
-        self.close()
-        self._client = self._new_client()
-        try:
-            return await self._client.connect()
-        except termios.error:  # the port is there but takes no such settings
-            return False
-
-    def close(self) -> None:
-        if self._client is not None:
-            self._client.close()
-            self._client = None
-
-    async def read(self, unit: int, block: Block) -> dict[int, int]:
-        """The block's words by wire address."""
-        client = await self._connected_client()
-        read = client.read_holding_registers if block.function == 3 else client.read_input_registers
-        reply = await self._ask(lambda: read(block.start, count=block.count, device_id=unit))
-        if len(reply.registers) != block.count:
-            raise LineError(f"{len(reply.registers)} registers came instead of {block.count}")
-        return dict(enumerate(reply.registers, block.start))
-
-    async def write(self, unit: int, function: int, address: int, words: list[int]) -> None:
-        client = await self._connected_client()
-        if function == 6:
-            await self._ask(lambda: client.write_register(address, words[0], device_id=unit))
-        else:
-            await self._ask(lambda: client.write_registers(address, words, device_id=unit))
-
-    async def _connected_client(self) -> ModbusBaseClient:
-        if not await self.connect() or self._client is None:
-            raise LineError(f"cannot reach {self.settings.address}")
-        return self._client
-
-    async def _ask(self, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
-        if self._pause_s:
-            await asyncio.sleep(self._pause_s)
-        try:
-            async with asyncio.timeout(None) as self._waiting:
-                reply = await request()
-        except (ModbusException, OSError):
-            raise LineError("no answer") from None
-        finally:
-            self._waiting = None
-        if reply.isError():
-            code = reply.exception_code
-            cause = f"exception {code} ({_EXCEPTIONS.get(code, 'unknown')})"
-            raise RefusedError(cause) if code in _MISMATCH_CODES else LineError(cause)
-        return reply
-
-    def _on_connection(self, connected: bool) -> None:
-        """pymodbus would sit out its whole time-out on a connection that is gone."""
-        if not connected and self._waiting is not None and not self._waiting.expired():
-            self._waiting.reschedule(0)
-
-    def _new_client(self) -> ModbusBaseClient:
-        # No retries: an RTU reply does not name its address, so after a late reply to a repeated
-        # request the second reply would pass for the next register's value.
-        line = self.settings
-        if line.serial_port is not None:
-            return AsyncModbusSerialClient(
-                line.serial_port,
-                baudrate=line.baud,
-                parity=line.parity[0].upper(),
-                stopbits=line.stop_bits,
-                timeout=line.timeout_s,
-                retries=0,
-                reconnect_delay=0,
-                trace_connect=self._on_connection,
-            )
-        return AsyncModbusTcpClient(
-            str(line.host),
-            port=line.port,
-            timeout=line.timeout_s,
-            retries=0,
-            reconnect_delay=0,
-            trace_connect=self._on_connection,
-        )
+    def __init__(self, cause: str, code: int = 0) -> None:
+        super().__init__(cause)
+        self.code = code

@@ -27,26 +27,45 @@ Quantity = Literal[
     "door_open",
     "regulating",
     "air_fault",
+    "product_c",
+    "night_setback",
+    "night_offset_k",
+    "second_band",
+    "standby",
+    "cut_in_c",
+    "cut_out_c",
     "power_kw",
     "energy_kwh",
 ]
+Evidence = Literal["vendor", "integrator", "hobby", "own"]
+"""From the strongest to the weakest."""
+Values = dict[Quantity, float]
 Words = Mapping[int, Mapping[int, int]]
 """Register words by read function, then by wire address."""
 
-FLAGS = frozenset({"defrost", "door_open", "regulating", "air_fault"})
+FLAGS = frozenset(
+    {"defrost", "door_open", "regulating", "air_fault", "night_setback", "second_band", "standby"}
+)
 POSSIBLE: dict[Quantity, tuple[float, float]] = {
     "air_c": (-60.0, 60.0),
     "setpoint_c": (-60.0, 60.0),
     "differential_k": (0.05, 30.0),
     "cooling": (0.0, 1.0),
     "evaporator_c": (-70.0, 90.0),
+    "product_c": (-60.0, 60.0),
+    "night_offset_k": (-50.0, 50.0),
+    "cut_in_c": (-60.0, 90.0),
+    "cut_out_c": (-60.0, 60.0),
     "power_kw": (0.0, 10_000.0),
     "energy_kwh": (0.0, 1e10),
 }
 """A value outside these is a fault, whether or not the profile lists it as one."""
 
 _METERED = frozenset({"power_kw", "energy_kwh"})
-_REQUIRED = {"case": ("air_c", "setpoint_c"), "meter": ("power_kw",)}
+_REQUIRED: dict[str, tuple[Quantity, ...]] = {
+    "case": ("air_c", "setpoint_c"),
+    "meter": ("power_kw",),
+}
 
 
 def _is_a_step(step_k: float) -> float:
@@ -66,6 +85,8 @@ class Writable(Settings):
     step_k: SetpointStep = 0.1
     function: Literal[6, 16] = 6
     writes_per_day: int = Field(default=24, ge=1, le=1440)
+    reads_as_input: bool = False
+    """The holding register at the setpoint's address is the one that function 4 reads."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -85,7 +106,7 @@ class Profile(Settings):
     version: Literal[1]
     title: str
     kind: Literal["case", "meter"]
-    evidence: Literal["vendor", "integrator", "hobby", "own"]
+    evidence: Evidence
     source: str
     address_base: Literal[0, 1]
     function: Literal[3, 4]
@@ -97,7 +118,7 @@ class Profile(Settings):
 
     @model_validator(mode="after")
     def _has_the_registers_of_its_kind(self) -> Self:
-        for quantity in _REQUIRED[self.kind]:
+        for quantity in self.required:
             if quantity not in self.registers:
                 raise ValueError(f"registers: a {self.kind} profile needs {quantity}")
         for quantity, register in self.registers.items():
@@ -115,8 +136,11 @@ class Profile(Settings):
             raise ValueError("write: a case profile needs it, and a meter profile has none")
         if self.write is not None:
             setpoint = self.registers["setpoint_c"]
-            if self.read_function(setpoint) != 3:
-                raise ValueError("registers.setpoint_c: only function 3 registers can be written")
+            if self.read_function(setpoint) != 3 and not self.write.reads_as_input:
+                raise ValueError(
+                    "registers.setpoint_c: only function 3 registers can be written, "
+                    "unless write.reads_as_input is true"
+                )
             if setpoint.words > 1 and self.write.function == 6:
                 raise ValueError(f"write.function: a {setpoint.type} needs function 16")
             if setpoint.type != "f32" and abs(setpoint.scale) > self.write.step_k:
@@ -138,6 +162,11 @@ class Profile(Settings):
                     )
         return self
 
+    @property
+    def required(self) -> tuple[Quantity, ...]:
+        """A unit need not have the profile's other registers."""
+        return _REQUIRED[self.kind]
+
     def wire_address(self, register: Register) -> int:
         return register.address - self.address_base
 
@@ -148,9 +177,9 @@ class Profile(Settings):
         table = words.get(self.read_function(register), {})
         return codec.raw_number(register, table, self.wire_address(register))
 
-    def decode(self, words: Words) -> dict[Quantity, float]:
+    def decode(self, words: Words) -> Values:
         """The quantities that `words` give. Missing, faulty and impossible ones are left out."""
-        values: dict[Quantity, float] = {}
+        values: Values = {}
         for quantity, register in self.registers.items():
             raw = self.raw(register, words)
             if raw is None or codec.is_fault(register, raw):

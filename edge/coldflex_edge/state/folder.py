@@ -121,3 +121,15 @@ def _lock(path: Path) -> int:
         os.close(descriptor)
         raise InputError(f"{path}: another gateway is running with this state folder") from None
     return descriptor
+
+
+def is_in_use(path: Path) -> bool:
+    """Whether a gateway is running with this state folder."""
+    with contextlib.ExitStack() as stack:
+        try:
+            descriptor = os.open(path, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False

@@ -22,6 +22,7 @@ class Sender:
         self._clock = clock
         self._backlog_per_cycle = math.ceil(BACKLOG_PER_S * cycle_s)
         self._heard_at_s = clock.monotonic()
+        self.receipts = 0
         self._sent_at_s: dict[Key, float] = {}
         self._connections = link.connections
         self._latest: dict[type[Message], Message] = {}
@@ -45,6 +46,7 @@ class Sender:
             self._send(old_sample)
 
     def take(self, receipt: Receipt) -> None:
+        self.receipts += 1
         self._heard_at_s = self._clock.monotonic()
         for key in self._outbox.release(receipt):
             self._sent_at_s.pop(key, None)

@@ -12,6 +12,7 @@ DISCHARGE_BELOW_AIR = 0.3
 """Discharge air lies this share of the way from the case's air to its coil."""
 ALARM_MARGIN_K = 8.0
 NO_PROBE_C = 120.0
+SINGLE_COIL_ONLY = (124, 2554)
 
 
 def holding_registers(sensors: Sensors, cases: Cases, case: int) -> dict[int, int]:
@@ -43,6 +44,7 @@ def holding_registers(sensors: Sensors, cases: Cases, case: int) -> dict[int, in
         2527: opening_percent,  # u23
         2532: sensors.night,  # u13
         2540: absent or too_warm or too_cold,  # sum alarm
+        2606: 1,  # u86 thermostat band
         2632: opening_percent,  # U02
         20001: 0,  # Pe error
         20002: 0,  # S2 error

@@ -25,11 +25,14 @@ class Units(SimCore):
         """Undocumented addresses give ILLEGAL DATA ADDRESS, where otherwise they read zero."""
         self.exceptions: dict[int, ExcCodes] = {}
         """Units that answer every request with this exception."""
+        self.meter_only = False
+        """The cases are on another line, such as a system manager's."""
         self._store = store
         self._clock = clock
 
     def device_ids(self) -> list[int]:
-        return [*range(1, len(self._store.names) + 1), METER_UNIT]
+        cases = 0 if self.meter_only else len(self._store.names)
+        return [*range(1, cases + 1), METER_UNIT]
 
     async def async_getValues(
         self, device_id: int, func_code: int, address: int, count: int = 1
@@ -45,6 +48,8 @@ class Units(SimCore):
             registers = sdm630.input_registers(sensors)
         elif func_code in (READ_HOLDING, WRITE_SINGLE):  # pymodbus reads a write back for its echo.
             registers = ak_cc55.holding_registers(sensors, self._store.design.cases, device_id - 1)
+            for unknown in ak_cc55.SINGLE_COIL_ONLY if self._store.design.quirks is None else ():
+                del registers[unknown]
         else:
             return ExcCodes.ILLEGAL_FUNCTION
         addresses = range(address, address + count)

@@ -2,8 +2,8 @@
 
 import json
 import re
-import subprocess
 import sys
+import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -17,11 +17,14 @@ ROOT = Path(__file__).resolve().parents[3]
 DOCKER = ROOT / "docker"
 
 
-def test_the_gateway_image_installs_all_that_the_gateway_imports_and_no_database_layer():
-    script = (DOCKER / "install.sh").read_text()
-    selection = re.search(r"^(sed .* pyproject.toml)", script, re.MULTILINE)[1]
-    listed = subprocess.check_output(["sh", "-c", selection], cwd=ROOT, text=True)
-    installed = set(re.findall(r"^[\w-]+", listed, re.MULTILINE)) | {"pydantic-core"}
+def test_the_gateway_alone_installs_all_that_the_gateway_imports_and_no_database_layer():
+    whole, alone = (
+        tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+        for folder in (ROOT, ROOT / "edge")
+    )
+    assert set(alone["dependencies"]) < set(whole["dependencies"])
+    assert alone["version"] == whole["version"]
+    installed = {re.match(r"[\w-]+", one)[0] for one in alone["dependencies"]} | {"pydantic-core"}
     ours = ("coldflex_edge", "coldflex_shared")
     graph = grimp.build_graph(*ours, include_external_packages=True, cache_dir=None)
     imported = {name.partition(".")[0] for name in graph.modules}

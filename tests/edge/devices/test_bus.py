@@ -2,6 +2,7 @@ import asyncio
 import os
 import tty
 from contextlib import closing, contextmanager
+from dataclasses import asdict
 from datetime import UTC, datetime
 
 import pytest
@@ -61,7 +62,11 @@ async def test_modbus_shows_what_the_instruments_show(strict):
             polls = [await bus.read(), await bus.read()]
     shown = await DirectBus(store).read()
     for readings in polls:
-        assert readings.cases == shown.cases
+        for name, case in shown.cases.items():
+            known = {key: value for key, value in asdict(case).items() if value is not None}
+            del known["night_offset_k"]  # the Compact has no register for it
+            assert known.items() <= asdict(readings.cases[name]).items()
+            assert readings.cases[name].air_c == case.air_c
         assert readings.power_kw == pytest.approx(shown.power_kw)
         assert readings.energy_kwh == pytest.approx(shown.energy_kwh)
 
@@ -73,8 +78,8 @@ async def test_thirty_cases_over_rtu_take_the_counted_bytes():
         async with RackServer(Units(store), serial_path=rack_end):
             with bus_to(store, lines={"rs485": line}) as bus:
                 readings = await bus.read()
-                # A case is 4 reads of 9 registers in all, the meter one of 22; 13 bytes frame each.
-                assert len(traffic) == 30 * (4 * 13 + 2 * 9) + (13 + 2 * 22) == 2157
+                # A case is 5 reads of 16 registers, the meter one of 22; 13 bytes frame each.
+                assert len(traffic) == 30 * (5 * 13 + 2 * 16) + (13 + 2 * 22) == 2967
                 await bus.write_setpoint(store.names[7], -23.4)
                 assert await bus.read_setpoint(store.names[7]) == -23.4
     assert [case.air_c for case in readings.cases.values()] == store.sensors().air_c

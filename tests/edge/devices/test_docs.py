@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from coldflex_edge.config import CaseSettings, GatewayConfig
-from coldflex_edge.devices.blocks import plan_blocks, poll_seconds
 from coldflex_edge.devices.codec import Register
 from coldflex_edge.devices.line import LineSettings
+from coldflex_edge.devices.modbus.blocks import plan_blocks, poll_seconds
 from coldflex_edge.devices.profile import Profile, load_profile, shipped_names
 from coldflex_edge.limit_settings import LimitSettings
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from coldflex_edge.devices.profile import Profile
+from coldflex_edge.devices.profile import Profile, Quantity
 
 _REQUEST_BYTES = 8  # unit, function, address, count, CRC
 _REPLY_BYTES = 5  # unit, function, length, CRC
@@ -27,15 +27,18 @@ class Block:
     def rtu_bytes(self) -> int:
         return _REQUEST_BYTES + _REPLY_BYTES + 2 * self.count
 
+    def covers(self, other: "Block") -> bool:
+        return self.function == other.function and self.start <= other.start < other.end <= self.end
+
+
+def span_of(profile: Profile, quantity: Quantity) -> Block:
+    register = profile.registers[quantity]
+    return Block(profile.read_function(register), profile.wire_address(register), register.words)
+
 
 def register_spans(profile: Profile) -> list[Block]:
     """One block for each register, for units that refuse anything more."""
-    return sorted(
-        {
-            Block(profile.read_function(register), profile.wire_address(register), register.words)
-            for register in profile.registers.values()
-        }
-    )
+    return sorted({span_of(profile, quantity) for quantity in profile.registers})
 
 
 def plan_blocks(profile: Profile) -> list[Block]:

@@ -1,0 +1,1 @@
+"""Case controllers behind a Danfoss AK-SM system manager, through its XML interface."""

@@ -1,0 +1,1 @@
+"""A simulated Danfoss AK-SM system manager, written apart from the gateway's client for it."""
