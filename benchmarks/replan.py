@@ -1,6 +1,6 @@
 """CPU time and memory of the gateway's controller on simulated stores and synthetic prices.
 
-python benchmarks/replan.py time        4, 30 and 300 cases, and the same problem in Pyomo
+python benchmarks/replan.py time        4, 30 and 300 cases
 python benchmarks/replan.py memory      30 cases over 30 simulated days
 """
 
@@ -9,11 +9,9 @@ import resource
 import time
 from datetime import UTC, datetime
 from statistics import median
-from unittest.mock import patch
 
 import numpy as np
 
-from coldflex_edge.control.solver import Solver
 from coldflex_edge.control.store import Commands
 from coldflex_shared.messages import PriceSignal
 from coldflex_shared.timegrid import DAY, HOUR, floor_to
@@ -44,10 +42,11 @@ def run(steered, hours):
     while plant.now < end:
         began = time.process_time()
         planned = steered.cycle(commands).plan
-        kind = "cycle" if not planned else "quarter" if plant.now.minute else "re-plan"
+        solved = planned and steered.controller._planner.solved.at == plant.now
+        kind = "re-plan" if solved else "quarter" if planned else "cycle"
         spent[kind].append(1000 * (time.process_time() - began))
         plant.advance(300)
-    return {kind: median(values) for kind, values in spent.items()}
+    return {kind: median(values) for kind, values in spent.items() if values}
 
 
 def new_store(cases, learn=False):
@@ -57,33 +56,14 @@ def new_store(cases, learn=False):
 
 
 def time_replans(sizes):
-    from pyomo_mpc import solve_in_pyomo
-
     replan_ms = {}
     for cases in sorted({30, *sizes}):
-        steered = new_store(cases)
-        while steered.store.plant.now < START + DAY:  # Shows it the defrosts, without solving.
-            steered.cycle(Commands())
-            steered.store.plant.advance(300)
-        cold_ms = run(steered, 1)["re-plan"]
-        with patch.object(Solver, "solve", autospec=True, side_effect=Solver.solve) as solve:
-            times = run(steered, 7)
+        times = run(new_store(cases), 19)
         replan_ms[cases] = times["re-plan"]
         spent = ", ".join(f"{kind} {ms:.2f} ms" for kind, ms in times.items())
-        print(f"{cases} cases: {spent}, first plan {cold_ms:.0f} ms", flush=True)
-        if cases == 30:
-            problem = solve.call_args.args[1]
+        print(f"{cases} cases: {spent}", flush=True)
     if 300 in replan_ms:
         print(f"300 cases cost {replan_ms[300] / replan_ms[30]:.1f} times 30")
-    began = time.process_time()
-    pyomo_cost = solve_in_pyomo(problem)
-    pyomo_ms = 1000 * (time.process_time() - began)
-    print(
-        f"30 cases in Pyomo: {pyomo_ms:.0f} ms, {pyomo_ms / replan_ms[30]:.0f} times a re-plan",
-        flush=True,
-    )
-    whole, grouped = (Solver(None, size).solve(problem).cost for size in (30, 8))
-    print(f"cost: Pyomo {pyomo_cost:.4f}, highspy {whole:.4f}, highspy in groups {grouped:.4f}")
 
 
 def watch_memory(days, learn):

@@ -17,6 +17,7 @@ MAX_MESSAGE_BYTES = 256 * 1024
 MAX_QUARTERS = 400
 CHECK_STREAM = "check-"
 """Starts the `stream` of an empty sample that only asks for a receipt, and is not stored."""
+MAX_SCENARIOS = 24
 HEADROOM_MINUTES = (15, 30, 60, 120)
 
 
@@ -38,6 +39,8 @@ Name = Annotated[str, Field(min_length=1, max_length=100)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Kw = Annotated[float, Field(ge=0, le=100_000)]
 KwByQuarter = Annotated[tuple[Kw, ...], Field(max_length=MAX_QUARTERS)]
+Price = Annotated[float, Field(ge=-100_000, le=100_000)]
+PricesByQuarter = Annotated[tuple[Price, ...], Field(min_length=1, max_length=MAX_QUARTERS)]
 Direction = Literal["up", "down"]
 Mode = Literal["observe", "control", "fallback", "paused"]
 
@@ -105,6 +108,14 @@ class ColdStore(Part):
     discharge_kw: Kw
 
 
+class ActivationCost(Part):
+    """What an activation about an hour from now would cost the store."""
+
+    rebound_share: float = Field(ge=0, le=1, description="Made good within the hour after it.")
+    cold_eur_per_mwh: Price = Field(description="What the rest is worth, without the tariff.")
+    writes_eur: float = Field(ge=0, le=1e6, description="For the setpoint writes it would take.")
+
+
 class Plan(Message):
     """Expected metered power per quarter from `start`, if no further dispatch comes."""
 
@@ -113,6 +124,7 @@ class Plan(Message):
     power_kw: KwByQuarter
     headroom: tuple[Headroom, ...]
     cold_store: ColdStore | None = None
+    activation_cost: ActivationCost | None = None
 
     @model_validator(mode="after")
     def _one_length(self) -> Self:
@@ -158,10 +170,7 @@ class PriceSignal(Command):
     """The price to plan by, per quarter from `start`, without the grid tariff."""
 
     start: QuarterStart
-    price_eur_per_mwh: Annotated[
-        tuple[Annotated[float, Field(ge=-100_000, le=100_000)], ...],
-        Field(min_length=1, max_length=MAX_QUARTERS),
-    ]
+    price_eur_per_mwh: PricesByQuarter
     synthetic: bool = False
 
 
@@ -172,6 +181,49 @@ class Reserve(Command):
     minutes: int = Field(gt=0, le=240)
     up_kw: KwByQuarter
     down_kw: KwByQuarter
+
+
+class Scenario(Part):
+    """One way in which the day asked about might be priced."""
+
+    price_eur_per_mwh: PricesByQuarter
+    up_eur_per_mw_h: float = Field(default=0.0, ge=0, le=10_000)
+    down_eur_per_mw_h: float = Field(default=0.0, ge=0, le=10_000)
+
+
+class Question(Command):
+    """What would the store do from `start` under each scenario? Asking commits it to nothing.
+
+    For `capacity`, headroom that lasts `minutes` earns the scenario's capacity prices. For
+    `power`, the store holds the reserve that it has been given.
+    """
+
+    about: Literal["capacity", "power"]
+    start: QuarterStart
+    minutes: int = Field(gt=0, le=240)
+    scenarios: tuple[Scenario, ...] = Field(min_length=1, max_length=MAX_SCENARIOS)
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        if len({len(scenario.price_eur_per_mwh) for scenario in self.scenarios}) > 1:
+            raise ValueError("every scenario must cover the same quarters")
+        return self
+
+
+class Outcome(Part):
+    """A store under one scenario, per quarter. Series that were not asked about are empty."""
+
+    power_kw: KwByQuarter = ()
+    up_kw: KwByQuarter = ()
+    down_kw: KwByQuarter = ()
+    stored_kwh: float = Field(default=0.0, ge=-1e6, le=1e6, description="Cold left at the end.")
+
+
+class Answer(Message):
+    """An outcome for each of a question's scenarios, in their order."""
+
+    question_id: Name
+    outcomes: tuple[Outcome, ...] = Field(max_length=MAX_SCENARIOS)
 
 
 class Segment(Part):

@@ -42,6 +42,8 @@ TOPICS = (
     Topic("telemetry", messages.Telemetry, "gateway"),
     Topic("plan", messages.Plan, "gateway", retained=True),
     Topic("ack", messages.CommandAck, "gateway"),
+    Topic("answer", messages.Answer, "gateway"),
+    Topic("question", messages.Question, "cloud", retained=True, per_site=False),
     Topic("prices", messages.PriceSignal, "cloud", retained=True, per_site=False),
     Topic("reserve", messages.Reserve, "cloud", retained=True),
     Topic("dispatch", messages.Dispatch, "cloud"),

@@ -5,26 +5,31 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+from coldflex_edge.control.activation_cost import activation_cost
 from coldflex_edge.control.alarms import IGNORED_ALARM_AFTER_S, CaseAlarms
+from coldflex_edge.control.answers import pose
 from coldflex_edge.control.correction import ForecastCorrection
+from coldflex_edge.control.dispatched import dispatched_paths
 from coldflex_edge.control.flexibility import Flexible
-from coldflex_edge.control.forecast import dispatched_paths, make_plan
-from coldflex_edge.control.horizon import in_force, quarter_number
+from coldflex_edge.control.forecast import Forecast, forecast_of, make_plan
+from coldflex_edge.control.horizon import DAY_QUARTERS, in_force, quarter_number
 from coldflex_edge.control.outlook import follow
-from coldflex_edge.control.planner import FEWEST_TO_MOVE, Planner
-from coldflex_edge.control.situation import QUARTERS, Situation, can_steer, survey
+from coldflex_edge.control.planner import POLICY_LASTS, Inputs, Planner
+from coldflex_edge.control.situation import HORIZON, Situation, can_steer, survey
 from coldflex_edge.control.store import Commands, StoreSpec
 from coldflex_edge.control.targets import Order, order_of
-from coldflex_edge.control.tracking import Movable, track
+from coldflex_edge.control.tracking import Movable, can_leave_schedule, track
 from coldflex_edge.estimation.food_margin import IDENTIFIED, UNIDENTIFIED, FoodMargin
 from coldflex_edge.estimation.samples import Sample
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.readings import Readings
-from coldflex_shared.messages import CaseTelemetry, Mode, Plan, Segment
+from coldflex_shared.messages import Answer, CaseTelemetry, Mode, Plan, Question, Segment
 from coldflex_shared.thermal import CaseModel
-from coldflex_shared.timegrid import QUARTER_H, floor_to
+from coldflex_shared.timegrid import QUARTER, QUARTER_H, floor_to
 
 AskedMode = Literal["control", "observe", "paused"]
+NEAR = 20
+"""The quarters that are forecast anew each quarter."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +40,21 @@ class Decision:
     mode: Mode
     plan: Plan | None
     """Only in cycles that made a new one."""
+    answer: Answer | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _FarLook:
+    """The last look over the whole horizon."""
+
+    situation: Situation
+    forecast: Forecast
+    footing: object
+    """What it rests on: if that changes, it is taken again."""
+
+    @property
+    def until(self) -> datetime:
+        return self.situation.start + POLICY_LASTS
 
 
 class Controller:
@@ -51,6 +71,8 @@ class Controller:
         self._quarter: int | None = None
         self._order: Order | None = None
         self._planned_for: object = None
+        self._far: _FarLook | None = None
+        self._answered: str | None = None
         self._wished_c: Mapping[str, float] = {}
         self._writes_left: Mapping[str, int] = {}
 
@@ -80,7 +102,8 @@ class Controller:
         self._wished_c = setpoints_c if mode == "control" else {}
         food_c = {n: c.cautious_food_c if c.trusted else None for n, c in self._cases.items()}
         idle = mode == "control" and not scheduled_c and not segments
-        return Decision(setpoints_c, food_c, "fallback" if idle else mode, plan)
+        answer = self._answer(now, commands.question, own_c) if mode == "control" else None
+        return Decision(setpoints_c, food_c, "fallback" if idle else mode, plan, answer)
 
     def telemetry(self) -> tuple[CaseTelemetry, ...]:
         rows = []
@@ -152,39 +175,67 @@ class Controller:
         mode: AskedMode,
     ) -> Plan | None:
         """Each quarter and on news. A dispatch whose numbers alone were revised is no news."""
+        start, reserve = floor_to(now), commands.reserve
         prices = None if mode == "paused" else in_force(commands.prices, now)
-        reserve = commands.reserve
         if reserve is not None and now >= reserve.expires_at:
             reserve = None
         ends = {segment.kind: segment.end for segment in segments}
-        news = (floor_to(now), prices and prices.id, reserve and reserve.id, ends, steered, mode)
+        news = (start, prices and prices.id, reserve and reserve.id, ends, steered, mode)
         if news == self._planned_for:
             return None
         self._planned_for = news
-        situation = survey(now, self._estimator, own_c, steered)
+        inputs = None if prices is None else Inputs(prices, reserve, tuple(steered))
+        footing = (mode, inputs is None, [self._footing(name) for name in steered])
+        far = self._far
+        if far and not (far.footing == footing and far.situation.start <= start < far.until):
+            far = None
+        if inputs and steered and self._planner.must_solve(inputs, start):
+            far = None
+        quarters, earlier = (HORIZON, None) if far is None else (NEAR, far.situation)
+        situation = survey(now, self._estimator, own_c, steered, quarters, earlier)
         self._flexible = situation.flexible
-        if prices is None:
+        if inputs is None:
             self._planner.drop()
         else:
-            self._planner.update(situation, prices, reserve, self._writes_left)
-        return self._forecast(now, situation, segments, mode)
+            self._planner.update(situation, inputs, self._writes_left)
+        forecast, offering = self._forecast(now, situation, segments, mode, far is None)
+        if far is None:
+            self._far = _FarLook(situation, forecast, footing)
+        else:
+            forecast = far.forecast.renewed(forecast)
+        cost = activation_cost(situation, self._planner, offering, self._writes_left)
+        priced = len(prices.price_eur_per_mwh) - (start - prices.start) // QUARTER if prices else 0
+        forecast = forecast.first(max(priced, DAY_QUARTERS))
+        return make_plan(now, situation, forecast, self._correction, cost)
+
+    def _footing(self, name: str) -> object:
+        """What a case's envelope rests on, apart from what drifts slowly."""
+        case = self._cases[name]
+        is_recovering = case.slow_food_c > case.spec.limits.food_max_c
+        return name, case.model, case.margin, case.thermostat.differential_k, is_recovering
 
     def _forecast(
-        self, now: datetime, situation: Situation, segments: tuple[Segment, ...], mode: AskedMode
-    ) -> Plan:
+        self,
+        now: datetime,
+        situation: Situation,
+        segments: tuple[Segment, ...],
+        mode: AskedMode,
+        is_far: bool,
+    ) -> tuple[Forecast, list[str]]:
+        """With the cases that may be dispatched."""
         deaf = {n for n, alarms in self._alarms.items() if alarms.ignored_s > IGNORED_ALARM_AFTER_S}
         scheduled = [n for n in self._planner.setpoints_c if mode == "control" and n not in deaf]
         able = [
             name
-            for name in situation.flexible
-            if name not in deaf and self._writes_left.get(name, 0) >= FEWEST_TO_MOVE
+            for name, case in situation.flexible.items()
+            if name not in deaf and can_leave_schedule(case, self._writes_left.get(name, 0))
         ]
         setpoints_c = {}
         for name in self._cases:
             unmoved = mode == "observe" or name in deaf
             fixed_c = situation.present_c[name] if unmoved else situation.resting_c[name]
             planned_c = self._planner.setpoints_c[name] if name in scheduled else None
-            setpoints_c[name] = planned_c or [fixed_c] * QUARTERS
+            setpoints_c[name] = (planned_c or [fixed_c] * situation.quarters)[: situation.quarters]
         if segments:
             paths = dispatched_paths(now, situation, setpoints_c, able, segments)
         else:
@@ -195,9 +246,23 @@ class Controller:
                 for name, case in situation.outlooks.items()
             }
         offering = [name for name in able if name in scheduled and not self._planner.failing]
-        return make_plan(
-            now, situation, paths, offering, self._spec.rack_kw, mode == "control", self._correction
-        )
+        with_cold_store = is_far and mode == "control"
+        forecast = forecast_of(situation, paths, offering, self._spec.rack_kw, with_cold_store)
+        return forecast, offering
+
+    def _answer(
+        self, now: datetime, question: Question | None, own_c: Mapping[str, float]
+    ) -> Answer | None:
+        """Each question is answered once, by a store that is following prices."""
+        planner = self._planner
+        if question is None or question.id == self._answered or now >= question.expires_at:
+            return None
+        if planner.solved is None or not planner.setpoints_c or planner.failing:
+            return None
+        self._answered = question.id
+        situation = survey(now, self._estimator, own_c, planner.solved.inputs.steered, HORIZON)
+        asked = pose(question, situation, planner, self._spec.rack_kw, self._writes_left)
+        return None if asked is None else planner.deadline.run(asked.answer)
 
     def _movable(self, scheduled_c: Mapping[str, float]) -> dict[str, Movable]:
         """A case that did not take its last setpoint is not counted on."""

@@ -9,8 +9,8 @@ its setpoints, which every store in a fleet would otherwise make at the same tim
 import math
 
 import numpy as np
-from filterpy.kalman import predict, update
 
+from coldflex_edge.estimation.filter import corrected
 from coldflex_shared.arrays import Floats
 
 LEAD_QUARTERS = 4
@@ -46,13 +46,16 @@ class ForecastCorrection:
         """Take in a quarter that has just ended."""
         size_kw = math.hypot(*cooling_kw)
         drift = np.square([BIAS_SIGMA * size_kw, GAIN_SIGMA]) * (1 - _KEPT**2)
-        state, covariance = predict(self._state, self._covariance, np.diag(_KEPT), np.diag(drift))
+        state, covariance = _KEPT * self._state, _KEPT[:, None] * _KEPT * self._covariance
+        covariance += np.diag(drift)
         noted = self._pending.get(quarter)
         self._pending = {
             q: value for q, value in self._pending.items() if 0 < q - quarter <= LEAD_QUARTERS + 1
         }
         if noted is not None and metered_kw is not None:
             error_kw = min(max(metered_kw - noted[0], -size_kw), size_kw)
-            noise_kw2, seen = (THERMOSTAT_SIGMA * size_kw) ** 2, np.array([[1.0, noted[1]]])
-            state, covariance = update(state, covariance, error_kw, noise_kw2, seen)
+            noise_kw2, seen = (THERMOSTAT_SIGMA * size_kw) ** 2, np.array([1.0, noted[1]])
+            shared = covariance @ seen
+            surprise = (float(seen @ shared) + noise_kw2, error_kw - float(seen @ state))
+            state, covariance = corrected(state, covariance, shared, *surprise)
         self._state, self._covariance = state, covariance

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
-from scipy.signal import lfilter
 
 from coldflex_edge.control.horizon import DAY_QUARTERS
 from coldflex_edge.control.outlook import Outlook, Path, State, follow, power_kw
@@ -27,8 +27,16 @@ class Envelope:
     """The warmest setpoint that keeps the food within its limit through every defrost."""
     warmest_food_c: list[float]
     """At the end of each quarter, the warmest quick food from which `hold_c` keeps the limit."""
-    holding: Path
+    holding_food_c: float
+    holding_duty: float
     holding_kw: Floats
+
+    def later(self, passed: int, quarters: int) -> "Envelope":
+        """The same for `quarters` quarters, starting `passed` quarters on."""
+        ahead = slice(passed, passed + quarters)
+        return replace(
+            self, warmest_food_c=self.warmest_food_c[ahead], holding_kw=self.holding_kw[ahead]
+        )
 
 
 def envelope_of(case: Outlook, range_c: tuple[float, float], back_off_k: float) -> Envelope:
@@ -42,20 +50,20 @@ def envelope_of(case: Outlook, range_c: tuple[float, float], back_off_k: float) 
     gain = min(QUARTER_H / case.quick_tau_h, 0.9)
     rise_k = _highest_rise_k(excess_k, gain)
     hold_c = math.floor(10 * (ceiling_c - rise_k - case.air_above_setpoint_k)) / 10
-    hold_c = min(max(hold_c, low_c), high_c)
+    hold_c = min(max(case.spec.keepable_c(hold_c), low_c), high_c)
     # What is written may stay for ever, so the tolerance must cover this case's own defrosts too.
-    high_c = min(high_c, round(hold_c + case.limits.legal_max_c - case.limits.food_max_c, 1))
+    tolerance_k = case.limits.legal_max_c - case.limits.food_max_c
+    high_c = min(high_c, case.spec.keepable_c(hold_c + tolerance_k))
     warmest_c = _warmest_food_c(excess_k + hold_c + case.air_above_setpoint_k, gain, ceiling_c)
-    return Envelope(low_c, high_c, hold_c, warmest_c, holding, power_kw(case, holding))
+    duty = sum(holding.duty) / len(holding.duty)
+    holding_kw = power_kw(case, holding)
+    return Envelope(low_c, high_c, hold_c, warmest_c, holding.food_c[0], duty, holding_kw)
 
 
 def keep_safe(
-    case: Outlook, envelope: Envelope, setpoints_c: list[float], published: int
+    case: Outlook, envelope: Envelope, setpoints_c: list[float]
 ) -> tuple[list[float], Path]:
-    """Cut warm spells short where food would leave the envelope, and pull it back where it has.
-
-    The first `published` quarters have been announced, and get the benefit of the doubt.
-    """
+    """Cut warm spells short where food would leave the envelope, and pull it back where it has."""
     setpoints_c = list(setpoints_c)
     hold_c, warmest_c = envelope.hold_c, envelope.warmest_food_c
     recovery_c = round(max(hold_c - RECOVERY_K, envelope.low_c), 1)
@@ -71,8 +79,8 @@ def keep_safe(
         end = _end_of_run(setpoints_c, quarter)
         follow(case, setpoints_c[quarter:end], path)
         too_warm = setpoint_c > hold_c
+        slack_k = SLACK_K * (0.5 if too_warm else 1.0)
         for quarter in range(quarter, end):  # noqa: B020
-            slack_k = SLACK_K * (0.5 * (quarter < published) if too_warm else 1.0)
             if path.quick_food_c[quarter] > warmest_c[quarter] + slack_k:
                 path.cut(quarter)
                 setpoints_c[quarter:end] = [min(setpoint_c, hold_c)] * (end - quarter)
@@ -95,7 +103,8 @@ def _highest_rise_k(excess_k: Floats, gain: float) -> float:
 
     It must not be underrated: the recursion in `_warmest_food_c` would magnify the shortfall.
     """
-    from_zero_k = lfilter([gain], [1, gain - 1], excess_k)
+    lagged_k = accumulate(excess_k.tolist(), lambda k, air: k + gain * (air - k), initial=0.0)
+    from_zero_k = np.array(list(lagged_k)[1:])
     fading = (1 - gain) ** np.arange(1, len(excess_k) + 1)
     start_k = from_zero_k[DAY_QUARTERS - 1] / (1 - fading[DAY_QUARTERS - 1])
     return float((from_zero_k + start_k * fading).max())

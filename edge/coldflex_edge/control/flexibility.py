@@ -1,30 +1,23 @@
-"""How far a case's power can leave its plan, and the room to keep so that it can.
+"""How far a store's power can leave its plan.
 
 A change of duty held for some hours moves air and food in proportion to it, so the three limits
 (the duty itself, the air's range, the food's envelope) each give a bound, and the least one counts.
+This is the model's best guess. The one margin for its errors is the cloud's, which has the record.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from coldflex_edge.control.envelope import SLACK_K, Envelope
-from coldflex_edge.control.outlook import Outlook, Path, settling
+from coldflex_edge.control.outlook import SHARED_DUTY, Outlook, Path, settling
 from coldflex_shared.arrays import Floats
-from coldflex_shared.messages import HEADROOM_MINUTES, ColdStore, Headroom
+from coldflex_shared.messages import HEADROOM_MINUTES, ColdStore
 
-DELIVERABLE = 0.8
-"""The share of the modelled headroom that is offered; the rest is for the model's errors."""
-STOPPABLE = 0.9
-"""The same where the limit is that cooling cannot be less than none, which is surer."""
-SHARED_DUTY = 0.85
-"""Racks are not built for all cases to cool at once."""
-RESERVE_SPARE = 1.2
-TOLERANT_K = 0.5
 USABLE_RANGE = 0.7
 USUAL_CHARGE = 0.25
+_HOURS = np.array(HEADROOM_MINUTES)[:, None, None] / 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,73 +25,33 @@ class Flexible:
     outlook: Outlook
     envelope: Envelope
 
-
-@dataclass(frozen=True, eq=False)
-class Room:
-    """What to keep free for a reserve: a row a case, a column a quarter."""
-
-    warmer_air_k: Floats
-    warmer_food_k: Floats
-    colder_air_k: Floats
-    least_duty: Floats
-    spare_duty: Floats
+    @property
+    def air_range_c(self) -> tuple[float, float]:
+        """The mean air under the coldest and the warmest setpoint."""
+        above_k = self.outlook.air_above_setpoint_k
+        return self.envelope.low_c + above_k, self.envelope.high_c + above_k
 
 
-def headroom(
-    cases: Sequence[Flexible], paths: Sequence[Path], running_kw: Floats, rack_room_kw: Floats
-) -> tuple[Headroom, ...]:
-    """For each quarter to report on, `running_kw` could stop and `rack_room_kw` is to spare."""
-    quarters = len(rack_room_kw)
+def headroom_kw(cases: Sequence[Flexible], paths: Sequence[Path], rack_room_kw: Floats) -> Floats:
+    """[duration, up or down, quarter], for each of `HEADROOM_MINUTES`."""
     if not cases:
-        none = (0.0,) * quarters
-        return tuple(Headroom(minutes=m, up_kw=none, down_kw=none) for m in HEADROOM_MINUTES)
-    rooms = np.array([_rooms(case, path) for case, path in zip(cases, paths, strict=True)])
-    cooling_kw = np.array([case.outlook.cooling_kw for case in cases])
-    offers = []
-    for minutes in HEADROOM_MINUTES:
-        duty, spare, warmer_k, colder_k, food_k = _least_ahead(rooms, minutes).swapaxes(0, 1)
-        air_per_duty, food_per_duty = _responses_k(cases, minutes / 60)
-        up = np.minimum(warmer_k / air_per_duty, food_k / food_per_duty)
-        up = np.minimum(STOPPABLE * duty, DELIVERABLE * up)
-        down = DELIVERABLE * np.minimum(spare, colder_k / air_per_duty)
-        up_kw = (cooling_kw @ np.maximum(up, 0.0))[:quarters]
-        down_kw = (cooling_kw @ np.maximum(down, 0.0))[:quarters]
-        up_kw = np.minimum(up_kw, _least_ahead(running_kw, minutes))
-        down_kw = np.minimum(down_kw, _least_ahead(rack_room_kw, minutes))
-        offers.append(Headroom(minutes=minutes, up_kw=as_kw(up_kw), down_kw=as_kw(down_kw)))
-    return tuple(offers)
-
-
-def room_for(cases: Sequence[Flexible], up_kw: Floats, down_kw: Floats, minutes: int) -> Room:
-    """Share a reserve over the cases by what each could give, as far as they can give it.
-
-    Cases whose air may run warmer than their food come first: the others, chillers as a rule,
-    would have to be kept cold all the time.
-    """
-    air_per_duty, food_per_duty = _responses_k(cases, minutes / 60)
-    cooling_kw = np.array([case.outlook.cooling_kw for case in cases]) * DELIVERABLE / RESERVE_SPARE
-    range_k = np.array([[case.envelope.high_c - case.envelope.low_c] for case in cases])
-    tolerant = np.array([[c.envelope.high_c > c.envelope.hold_c + TOLERANT_K] for c in cases])
-    holding = np.array([case.envelope.holding.duty for case in cases])
-    spare = SHARED_DUTY * (1 - np.array([case.outlook.defrost for case in cases])) - holding
-
-    def shared(wanted_kw: Floats, duty: Floats) -> Floats:
-        most = np.clip(_least_ahead(duty, minutes), 0.0, USABLE_RANGE * range_k / air_per_duty)
-        taken = np.zeros_like(most)
-        for tier in (tolerant, ~tolerant):
-            able_kw = np.maximum(cooling_kw @ (most * tier), 1e-9)
-            taken += most * tier * ((wanted_kw - cooling_kw @ taken) / able_kw).clip(0.0, 1.0)
-        size = _quarters_in(minutes)
-        return np.asarray(maximum_filter1d(taken, size, origin=(size - 1) // 2))
-
-    up, down = shared(up_kw, holding), shared(down_kw, spare)
-    return Room(
-        up * air_per_duty,
-        up * food_per_duty,
-        down * air_per_duty,
-        up * DELIVERABLE / STOPPABLE,
-        down,
-    )
+        return np.zeros((len(HEADROOM_MINUTES), 2, len(rack_room_kw)))
+    duty, air_c, quick_c, defrost, warmest_c = np.array(
+        [
+            (path.duty, path.air_c, path.quick_food_c, c.outlook.defrost, c.envelope.warmest_food_c)
+            for c, path in zip(cases, paths, strict=True)
+        ]
+    ).swapaxes(0, 1)
+    cooling_kw = np.array([[case.outlook.cooling_kw] for case in cases])
+    coldest_c, warmest_air_c = np.array([case.air_range_c for case in cases]).T[:, :, None]
+    air_k, food_k = responses_k(cases, _HOURS)
+    running_kw = cooling_kw * (defrost == 0)
+    up = np.minimum((warmest_air_c - air_c) / air_k, (warmest_c + SLACK_K - quick_c) / food_k)
+    down = np.minimum(SHARED_DUTY - duty, (air_c - coldest_c) / air_k)
+    rooms = np.maximum(np.stack([np.minimum(duty, up), down], axis=1), 0.0)
+    room_kw = (running_kw * rooms).sum(axis=2)
+    room_kw[:, 1] = np.minimum(room_kw[:, 1], np.maximum(rack_room_kw, 0.0))
+    return np.array([least_ahead(*each) for each in zip(room_kw, HEADROOM_MINUTES, strict=True)])
 
 
 def cold_store(cases: Sequence[Flexible], other_kw: Floats) -> ColdStore:
@@ -107,12 +60,12 @@ def cold_store(cases: Sequence[Flexible], other_kw: Floats) -> ColdStore:
     stored_kwh = capacity_kwh = lost_kw = charge_kw = discharge_kw = 0.0
     for case in cases:
         outlook, envelope, model = case.outlook, case.envelope, case.outlook.model
-        duty = sum(envelope.holding.duty) / len(envelope.holding.duty)
+        duty = envelope.holding_duty
         kw_per_k_per_h = outlook.cooling_kw / model.cooling_k_per_h
         kwh_per_k = kw_per_k_per_h * model.food_to_air_capacity
         kw_per_k = kw_per_k_per_h * model.food_coupling_per_h
         depth_k = USABLE_RANGE * (envelope.hold_c - envelope.low_c)
-        colder_k = envelope.holding.food_c[0] - outlook.state.food_c
+        colder_k = envelope.holding_food_c - outlook.state.food_c
         holding_kw = holding_kw + envelope.holding_kw[:quarters]
         stored_kwh += kwh_per_k * min(max(colder_k, 0.0), depth_k)
         capacity_kwh += kwh_per_k * depth_k
@@ -133,41 +86,30 @@ def cold_store(cases: Sequence[Flexible], other_kw: Floats) -> ColdStore:
 
 def as_kw(values: Floats) -> tuple[float, ...]:
     """To the watt, and within what a message may carry."""
-    return tuple(values.clip(0.0, 100_000).round(3).tolist())
+    return tuple(np.minimum(np.maximum(values, 0.0), 100_000).round(3).tolist())
 
 
-def _rooms(case: Flexible, path: Path) -> list[Floats]:
-    outlook, envelope = case.outlook, case.envelope
-    duty, air_c, quick_c, defrost, warmest_c = np.array(
-        [path.duty, path.air_c, path.quick_food_c, outlook.defrost, envelope.warmest_food_c]
-    )
-    setpoint_c = air_c - outlook.air_above_setpoint_k
-    running = defrost == 0
-    return [
-        duty * running,
-        (SHARED_DUTY - duty) * running,
-        envelope.high_c - setpoint_c,
-        setpoint_c - envelope.low_c,
-        warmest_c + SLACK_K - quick_c,
-    ]
-
-
-def _responses_k(cases: Sequence[Flexible], hours: float) -> tuple[Floats, Floats]:
+def responses_k(cases: Sequence[Flexible], hours: Floats | float) -> tuple[Floats, Floats]:
     """Columns of how far air, and in the end quick food, move per unit of duty held for `hours`."""
-    air_k, food_k = [], []
-    for case in cases:
-        model = case.outlook.model
-        heat_k = model.cooling_k_per_h * hours
-        in_air = settling(model, hours)[1]
-        air_k.append([heat_k * (in_air + (1 - in_air) / model.food_to_air_capacity)])
-        food_k.append([heat_k / (model.air_rate_per_h * case.outlook.quick_tau_h)])
-    return np.array(air_k), np.array(food_k)
+    cooling, rate, capacity, quick_tau_h = np.array(
+        [
+            (m.cooling_k_per_h, m.air_rate_per_h, m.food_to_air_capacity, case.outlook.quick_tau_h)
+            for case in cases
+            for m in [case.outlook.model]
+        ]
+    ).T[:, :, None]
+    heat_k, in_air = cooling * hours, -np.expm1(-rate * hours) / (rate * hours)
+    return heat_k * (in_air + (1 - in_air) / capacity), heat_k / (rate * quick_tau_h)
 
 
-def _least_ahead(values: Floats, minutes: int) -> Floats:
-    size = _quarters_in(minutes)
-    return np.asarray(minimum_filter1d(values, size, origin=-(size // 2), mode="nearest"))
+def rebound_share(case: Flexible, minutes: int) -> float:
+    """Of an activation's heat, the share still in the air, which the thermostat removes at once."""
+    return settling(case.outlook.model, minutes / 60)[1]
 
 
-def _quarters_in(minutes: int) -> int:
-    return -(-minutes // 15)
+def least_ahead(values: Floats, minutes: int) -> Floats:
+    """Over `minutes` from each quarter, along the last axis."""
+    least = values.copy()
+    for ahead in range(1, -(-minutes // 15)):
+        np.minimum(least[..., :-ahead], values[..., ahead:], out=least[..., :-ahead])
+    return least

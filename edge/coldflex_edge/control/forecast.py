@@ -1,108 +1,92 @@
 """The Plan message: the metered power to expect, and the headroom around it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from coldflex_edge.control.correction import ForecastCorrection
-from coldflex_edge.control.flexibility import as_kw, cold_store, headroom
+from coldflex_edge.control.flexibility import as_kw, cold_store, headroom_kw
 from coldflex_edge.control.horizon import quarter_number
-from coldflex_edge.control.outlook import Path, follow, power_kw
-from coldflex_edge.control.problem import HORIZON
-from coldflex_edge.control.situation import QUARTERS, Situation
-from coldflex_shared.messages import Plan, Segment
-from coldflex_shared.timegrid import HOUR, QUARTER, QUARTER_H
+from coldflex_edge.control.outlook import Path, power_kw
+from coldflex_edge.control.situation import Situation
+from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import HEADROOM_MINUTES, ActivationCost, ColdStore, Headroom, Plan
+from coldflex_shared.timegrid import QUARTER, QUARTER_H
 
-_HALVINGS = 7
+_LONGEST_HEADROOM = max(HEADROOM_MINUTES) // 15
 
 
-def make_plan(
-    now: datetime,
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    start: datetime
+    power_kw: Floats
+    headroom_kw: Floats
+    """[duration, up or down, quarter]"""
+    cold_store: ColdStore | None
+
+    def renewed(self, near: "Forecast") -> "Forecast":
+        """This forecast from the start of a newer, shorter one, which replaces its first hours."""
+        passed, sound = (near.start - self.start) // QUARTER, len(near.power_kw) - _LONGEST_HEADROOM
+        rest = self._part(slice(passed, None))
+        rest.power_kw[:sound] = near.power_kw[:sound]
+        rest.headroom_kw[..., :sound] = near.headroom_kw[..., :sound]
+        return replace(rest, start=near.start)
+
+    def first(self, quarters: int) -> "Forecast":
+        return self._part(slice(quarters))
+
+    def _part(self, part: slice) -> "Forecast":
+        battery = self.cold_store
+        if battery is not None:
+            battery = battery.model_copy(update={"holding_kw": battery.holding_kw[part]})
+        power_kw, room_kw = self.power_kw[part].copy(), self.headroom_kw[..., part].copy()
+        return Forecast(self.start, power_kw, room_kw, battery)
+
+
+def forecast_of(
     situation: Situation,
     paths: Mapping[str, Path],
     offering: Collection[str],
     rack_kw: float | None,
     with_cold_store: bool,
-    correction: ForecastCorrection,
-) -> Plan:
+) -> Forecast:
     """`paths` covers every case; those `offering` may be dispatched."""
     case_kw = {name: power_kw(situation.outlooks[name], path) for name, path in paths.items()}
-    total_kw = sum(case_kw.values(), np.full(QUARTERS, situation.base_kw))[:HORIZON]
-    other_kw = total_kw - sum(case_kw[name][:HORIZON] for name in situation.flexible)
-    total_kw = np.maximum(
-        correction.corrected(quarter_number(situation.start), total_kw), situation.base_kw
+    total_kw = sum(case_kw.values(), np.full(situation.quarters, situation.base_kw))
+    battery = None
+    if with_cold_store:
+        other_kw = total_kw - sum(case_kw[name] for name in situation.flexible)
+        battery = cold_store(list(situation.flexible.values()), other_kw)
+    room_kw = headroom_kw(
+        [situation.flexible[name] for name in offering],
+        [paths[name] for name in offering],
+        (np.inf if rack_kw is None else rack_kw) - total_kw,
     )
-    rack_room_kw = np.full(HORIZON, np.inf) if rack_kw is None else rack_kw - total_kw
-    total_kw[0] = (situation.drawn_kwh + total_kw[0] * situation.first_h) / QUARTER_H
-    offered = [situation.flexible[name] for name in offering]
-    battery = cold_store(list(situation.flexible.values()), other_kw) if with_cold_store else None
-    return Plan(
-        made_at=now,
-        start=situation.start,
-        power_kw=as_kw(total_kw),
-        headroom=headroom(
-            offered, [paths[name] for name in offering], total_kw - situation.base_kw, rack_room_kw
-        ),
-        cold_store=battery,
-    )
+    return Forecast(situation.start, total_kw, room_kw, battery)
 
 
-def dispatched_paths(
+def make_plan(
     now: datetime,
     situation: Situation,
-    setpoints_c: Mapping[str, Sequence[float]],
-    movable: Collection[str],
-    segments: Sequence[Segment],
-) -> dict[str, Path]:
-    """Every case's path if the `movable` ones meet the segments and then return to the schedule."""
-    paths = {name: Path() for name in situation.outlooks}
-    last = min(-((situation.start - segments[-1].end) // QUARTER), QUARTERS)
-    for quarter in range(last):
-        begins = situation.start + quarter * QUARTER
-        free_kw = _try_quarter(situation, paths, setpoints_c, movable, quarter, 0.0)
-        wanted_kw = _wanted_kw(segments, max(begins, now), begins + QUARTER, free_kw)
-        if abs(wanted_kw - free_kw) < 1e-3:
-            continue
-        warm, cold = (1.0, 0.0) if wanted_kw < free_kw else (0.0, -1.0)
-        for _ in range(_HALVINGS):
-            lean = (warm + cold) / 2
-            drawn_kw = _try_quarter(situation, paths, setpoints_c, movable, quarter, lean)
-            warm, cold = (lean, cold) if drawn_kw < wanted_kw else (warm, lean)
-    for name, path in paths.items():
-        follow(situation.outlooks[name], setpoints_c[name][len(path.duty) :], path)
-    return paths
-
-
-def _try_quarter(
-    situation: Situation,
-    paths: Mapping[str, Path],
-    setpoints_c: Mapping[str, Sequence[float]],
-    movable: Collection[str],
-    quarter: int,
-    lean: float,
-) -> float:
-    """Run `quarter` anew, `lean` of the way to the warmest (1) or coldest (-1) setpoints."""
-    drawn_kw = situation.base_kw
-    for name, path in paths.items():
-        case, setpoint_c = situation.outlooks[name], setpoints_c[name][quarter]
-        if name in movable:
-            envelope = situation.flexible[name].envelope
-            setpoint_c += abs(lean) * (
-                (envelope.high_c if lean > 0 else envelope.low_c) - setpoint_c
+    forecast: Forecast,
+    correction: ForecastCorrection,
+    cost: ActivationCost | None,
+) -> Plan:
+    total_kw = correction.corrected(quarter_number(forecast.start), forecast.power_kw)
+    total_kw = np.maximum(total_kw, situation.base_kw)
+    total_kw[0] = (situation.drawn_kwh + total_kw[0] * situation.first_h) / QUARTER_H
+    return Plan(
+        made_at=now,
+        start=forecast.start,
+        power_kw=as_kw(total_kw),
+        headroom=tuple(
+            Headroom(minutes=minutes, up_kw=as_kw(up_kw), down_kw=as_kw(down_kw))
+            for minutes, (up_kw, down_kw) in zip(
+                HEADROOM_MINUTES, forecast.headroom_kw, strict=True
             )
-        path.cut(quarter)
-        follow(case, [setpoint_c], path)
-        drawn_kw += case.power_kw(path.duty[-1], path.mean_air_c[-1], case.defrost[quarter])
-    return drawn_kw
-
-
-def _wanted_kw(
-    segments: Sequence[Segment], start: datetime, end: datetime, free_kw: float
-) -> float:
-    change_kwh = 0.0
-    for segment in segments:
-        hours = max((min(segment.end, end) - max(segment.start, start)) / HOUR, 0.0)
-        change_kw = segment.power_kw - free_kw
-        change_kwh += hours * (change_kw if segment.kind == "track" else min(change_kw, 0.0))
-    return free_kw + change_kwh / ((end - start) / HOUR)
+        ),
+        cold_store=forecast.cold_store,
+        activation_cost=cost,
+    )

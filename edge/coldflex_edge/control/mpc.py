@@ -1,142 +1,189 @@
-"""The economic MPC as a linear programme. Every bound on a temperature or the rack is soft."""
+"""The economic MPC, solved by dynamic programming over each case's setpoint, air and food.
+
+    Q(t, setpoint, air, food) = cost of step t + V(t + 1, setpoint, air', food')
+    V(t, setpoint, air, food) = min(Q(t, setpoint, ...), write + least Q(t, any setpoint, ...))
+
+The choices are the very setpoints that will be written, each write has a price, and the poorer
+efficiency of cold air enters as it is. Q is kept, so a later state finds its best setpoint without
+a new solve. Several variants of the prices are solved side by side, on one pass over the physics.
+
+Costs are in kWh times EUR/MWh. The food is the quick food, by which the limit is kept.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from coldflex_edge.control.problem import CaseData, Problem
-from coldflex_edge.control.sparse import Builder, Programme
-from coldflex_shared.arrays import Floats, Ints
+from coldflex_edge.control.dynamics import Cooled, Dynamics, Singles
+from coldflex_shared.arrays import Ints
 from coldflex_shared.timegrid import QUARTER_H
 
-MOVE_COST = 0.15
-"""Moving the air by a kelvin costs this share of the energy that the air then stores."""
-GAP_PIECES_K = ((-np.inf, 0.0, -4.0), (-1.0, 1.0, 0.0), (0.0, 2.5, 4.5), (0.0, np.inf, 10.0))
-"""The square of the gap from food to air in straight pieces: least, most and slope."""
+AIR_POINTS = 5
+FOOD_POINTS = 12
+"""They lie by the square of their number below the warmest food allowed: densest at the limit."""
+AIR_ABOVE_RANGE_K = 1.0
+LEFT_OVER_WORTH = 0.9
+"""Cold left at the end is worth the median price, less what will leak before it is used."""
 FOOD_PENALTY = 4.0
-AIR_PENALTY = 8.0
 RACK_PENALTY = 3.0
 """Penalties are multiples of the most that a breach could earn at the highest price."""
+SHORTFALL_EUR_PER_MW_H = 800.0
+"""What missing a reserve is taken to cost. Where holding it would cost more, it is missed."""
 
 
 @dataclass(frozen=True, eq=False)
-class Variables:
-    """A soft-bounded temperature is the sum of a bounded column and those for its excess."""
+class Problem:
+    cases: Dynamics
+    levels_c: Singles
+    """[case, level]: the mean air under each setpoint that may be chosen."""
+    write_cost: Singles
+    """[case, 1]"""
+    step: int
+    """The quarters from one choice of setpoint to the next."""
+    price: Singles
+    """[quarter, variant], with the tariff."""
+    reserve_price: Singles | None = None
+    """[quarter, up or down, variant]: what headroom earns, in EUR per MW and hour."""
+    reserve_kw: Singles | None = None
+    """[quarter, up or down, case, 1]: the headroom to hold."""
+    most_kw: Singles | None = None
+    """[quarter, case, 1]: each case's share of the rack."""
 
-    duty: Ints
-    air: tuple[Ints, ...]
-    food: tuple[Ints, ...]
+    @property
+    def steps(self) -> int:
+        return len(self.price) // self.step
 
-
-def build_mpc(problem: Problem) -> tuple[Programme, Variables]:
-    builder = Builder(len(problem.price), problem.first_quarter)
-    variables = declare_variables(builder, problem)
-    balance_the_air(builder, problem.cases, variables)
-    cool_the_food_across_the_gap(builder, problem, variables)
-    charge_for_moving_the_air(builder, problem.cases, variables)
-    keep_within_the_rack(builder, problem, variables)
-    return builder.programme(), variables
-
-
-def declare_variables(builder: Builder, problem: Problem) -> Variables:
-    """Cost: price (cooling_kw duty - cold_air_kw air) a quarter, less the cold left at the end."""
-    cases, count = problem.cases, len(problem.cases.air_c)
-    kwh_price, highest = problem.price * QUARTER_H, highest_price(problem)
-    air_cost = -kwh_price * cases.cold_air_kw_per_k
-    air_cost[:, -1:] += problem.left_over_price * cases.air_kwh_per_k
-    food_cost = np.zeros_like(air_cost)
-    food_cost[:, -1:] = problem.left_over_price * cases.food_kwh_per_k
-    air_penalty = AIR_PENALTY * highest * cases.food_kwh_per_k
-    food_penalty = FOOD_PENALTY * highest * cases.food_kwh_per_k
-    air_max_c = np.where(cases.regulated, cases.air_max_c, np.inf)
-    return Variables(
-        duty=builder.columns(
-            count, kwh_price * cases.cooling_kw, cases.least_duty, cases.most_duty
-        ),
-        air=(
-            builder.columns(count, air_cost, cases.air_min_c, air_max_c),
-            builder.columns(count, air_cost + air_penalty, 0.0, np.inf),
-            builder.columns(count, air_cost - air_penalty, -np.inf, 0.0),
-        ),
-        food=(
-            builder.columns(count, food_cost, -np.inf, cases.food_max_c),
-            builder.columns(count, food_cost + food_penalty, 0.0, np.inf),
-        ),
-    )
+    @cached_property
+    def highest_price(self) -> float:
+        return max(float(np.abs(self.price).max()), 1.0)
 
 
-def balance_the_air(builder: Builder, cases: CaseData, variables: Variables) -> None:
-    """air' - air_kept air - air_from_food food + air_per_duty duty = air_drive"""
-    known_k = cases.air_drive_k.copy()
-    known_k[:, :1] += cases.air_kept * cases.air_c + cases.air_from_food * cases.food_c
-    rows = builder.rows(len(known_k), known_k, known_k)
-    builder.add(rows, variables.duty, cases.air_per_duty)
-    for air in variables.air:
-        builder.add(rows, air, 1.0)
-        builder.add(rows[:, 1:], air[:, :-1], -cases.air_kept)
-    for food in variables.food:
-        builder.add(rows[:, 1:], food[:, :-1], -cases.air_from_food)
+class Grid:
+    """The states at which costs are tabled: [case, level, air, food], flattened after the case."""
+
+    def __init__(self, problem: Problem) -> None:
+        cases = problem.cases
+        count, levels = problem.levels_c.shape
+        self.shape = (count, levels, AIR_POINTS, FOOD_POINTS)
+        self._coldest_c = cases.coldest_air_c
+        span_k = cases.warmest_air_c + np.float32(AIR_ABOVE_RANGE_K) - cases.coldest_air_c
+        self._air_step_k = span_k / (AIR_POINTS - 1)
+        deepest_k = np.maximum(cases.warmest_food_c.max(axis=0) - cases.coldest_air_c, 0.5)
+        self._depth_step_k = deepest_k / (FOOD_POINTS - 1) ** 2
+        level, air, food = np.indices(self.shape[1:]).reshape(3, -1)
+        self.level_c = problem.levels_c[:, level]
+        self.air_c: Singles = self._coldest_c + self._air_step_k * air.astype(np.float32)
+        self.depth_k = self._depth_step_k * np.square(food, dtype=np.float32)
+        level_size = AIR_POINTS * FOOD_POINTS
+        self.first_of_level = level_size * np.arange(count * levels).reshape(count, -1)
+        self.first_of_own_level = self.first_of_level[:, level]
+
+    def locate(self, air_c: Singles, depth_k: Singles) -> tuple[Ints, Singles, Singles]:
+        """The cell's first corner within a level, and how far into it the air and the food lie.
+
+        Air beyond the grid, as in a defrost, is extrapolated. Food too warm counts as at the limit.
+        """
+        air = (air_c - self._coldest_c) / self._air_step_k
+        zero = air - air
+        air_cell = np.minimum(np.maximum(np.floor(air), zero), zero + (AIR_POINTS - 2))
+        depth = np.maximum(depth_k / self._depth_step_k, zero)
+        food_cell = np.minimum(np.floor(np.sqrt(depth)), zero + (FOOD_POINTS - 2))
+        corner = (air_cell * FOOD_POINTS + food_cell).astype(np.int64)
+        return corner, air - air_cell, (depth - food_cell * food_cell) / (2 * food_cell + 1)
 
 
-def cool_the_food_across_the_gap(builder: Builder, problem: Problem, variables: Variables) -> None:
-    """gap = food - mean air; food' = food - food_gain gap; cost: price gap_kw gap²
+@dataclass(frozen=True, eq=False)
+class Policy:
+    problem: Problem
+    grid: Grid
+    costs: Singles
+    """Q, as [step, state, variant]."""
 
-    The square is why gentle pre-cooling beats a hard one. At a negative price it would be concave,
-    and is left out.
-    """
-    cases, count = problem.cases, len(problem.cases.air_c)
-    known_gap_k, known_food_c = np.zeros((2, *cases.air_drive_k.shape))
-    known_gap_k[:, :1] = cases.food_c - cases.start_weight * cases.air_c
-    known_food_c[:, :1] = cases.food_c
-    gap_rows = builder.rows(count, known_gap_k, known_gap_k)
-    food_rows = builder.rows(count, known_food_c, known_food_c)
-    for air in variables.air:
-        builder.add(gap_rows, air, 1 - cases.start_weight)
-        builder.add(gap_rows[:, 1:], air[:, :-1], cases.start_weight)
-    for food in variables.food:
-        builder.add(gap_rows[:, 1:], food[:, :-1], -1.0)
-        builder.add(food_rows, food, 1.0)
-        builder.add(food_rows[:, 1:], food[:, :-1], -1.0)
-    for least_k, most_k, slope_k in GAP_PIECES_K:
-        piece = builder.columns(count, slope_k * gap_cost(problem), least_k, most_k)
-        builder.add(gap_rows, piece, 1.0)
-        builder.add(food_rows, piece, cases.food_gain)
+    def cost_by_level(self, step: int, air_c: Singles, food_c: Singles) -> Singles:
+        """[case, variant, level], for states of [case, variant] at the start of `step`."""
+        depth_k = _warmest_before(self.problem, step) - food_c
+        corner, into_air, into_food = self.grid.locate(air_c, depth_k)
+        variants = self.costs.shape[2]
+        first = (corner[:, :, None] + self.grid.first_of_level[:, None]) * variants
+        first += np.arange(variants)[:, None]
+        flat = self.costs[step].reshape(-1)
+        return _interpolate(flat, first, variants, into_air[..., None], into_food[..., None])
 
 
-def charge_for_moving_the_air(builder: Builder, cases: CaseData, variables: Variables) -> None:
-    """air' - air at the last regulated quarter = rise - fall. Moves take writes, so they cost."""
-    count = len(cases.air_c)
-    before = last_regulated(cases)
-    known_c = np.where(before < 0, cases.level_c, 0.0)
-    rows = builder.rows(count, known_c, known_c)
-    for air in variables.air:
-        builder.add(rows, air, 1.0)
-        builder.add(rows, np.take_along_axis(air, before, axis=1), np.where(before < 0, 0.0, -1.0))
-    cost = MOVE_COST * cases.air_kwh_per_k * cases.regulated
-    builder.add(rows, builder.columns(count, cost, 0.0, np.inf), -1.0)
-    builder.add(rows, builder.columns(count, cost, 0.0, np.inf), 1.0)
+def solve(problem: Problem) -> Policy:
+    grid, variants = Grid(problem), problem.price.shape[1]
+    costs = np.empty((problem.steps, grid.air_c.size, variants), np.float32)
+    value = _cost_of_cold_spent(problem, grid)
+    cases, write_cost = problem.cases.widened(grid.air_c.shape[1]), problem.write_cost[:, :, None]
+    for step in reversed(range(problem.steps)):
+        cost, air_c, depth_k = _run_step(problem, cases, grid, step)
+        corner, into_air, into_food = grid.locate(air_c, depth_k)
+        first = (corner + grid.first_of_own_level).reshape(-1)
+        later = _interpolate(value, first, 1, into_air.reshape(-1, 1), into_food.reshape(-1, 1))
+        by_level = np.add(cost, later, out=costs[step]).reshape(*grid.shape[:2], -1)
+        rewritten = by_level.min(axis=1, keepdims=True) + write_cost
+        value = np.minimum(by_level, rewritten).reshape(-1, variants)
+    return Policy(problem, grid, costs)
 
 
-def keep_within_the_rack(builder: Builder, problem: Problem, variables: Variables) -> None:
-    """Σ cooling_kw duty - over <= most_kw"""
-    rows = builder.rows(1, -np.inf, problem.most_kw)
-    builder.add(rows, variables.duty, problem.cases.cooling_kw)
-    cost = RACK_PENALTY * highest_price(problem) * QUARTER_H
-    builder.add(rows, builder.columns(1, cost, 0.0, np.inf), -1.0)
+def _run_step(
+    problem: Problem, cases: Dynamics, grid: Grid, step: int
+) -> tuple[Singles, Singles, Singles]:
+    """Σ price power - reserve price headroom + penalties as [state, variant], and the new state."""
+    quarters = range(step * problem.step, (step + 1) * problem.step)
+    air_c, food_c = grid.air_c, _warmest_before(problem, step) - grid.depth_k
+    amounts, prices, penalty = [], [], np.zeros_like(air_c)
+    for quarter in quarters:
+        cooled = cases.cool(quarter, air_c, food_c, grid.level_c)
+        air_c, food_c = cooled.air_c, cases.quick_food_after(food_c, cooled)
+        amounts.append(power_kw := cases.power_kw(cooled))
+        prices.append(problem.price[quarter])
+        if problem.most_kw is not None:
+            over_kw = np.maximum(power_kw - problem.most_kw[quarter], cases.zero)
+            penalty += RACK_PENALTY * problem.highest_price * QUARTER_H * over_kw
+        for way in (0, 1):
+            if problem.reserve_price is not None and problem.reserve_price[quarter, way].any():
+                amounts.append(headroom_kw(cases, quarter, way, cooled, food_c))
+                prices.append(-problem.reserve_price[quarter, way])
+            if problem.reserve_kw is not None and problem.reserve_kw[quarter, way].any():
+                held_kw = headroom_kw(cases, quarter, way, cooled, food_c)
+                short_kw = np.maximum(problem.reserve_kw[quarter, way] - held_kw, cases.zero)
+                penalty += SHORTFALL_EUR_PER_MW_H * QUARTER_H * short_kw
+    depth_k = cases.warmest_food_c[quarters[-1]] - food_c
+    breach_kwh = cases.quick_kwh_per_k * np.minimum(depth_k, cases.zero)
+    penalty -= FOOD_PENALTY * problem.highest_price * breach_kwh
+    weights = np.array([*prices, np.full_like(prices[0], 1 / QUARTER_H)]) * QUARTER_H
+    return np.array([*amounts, penalty]).reshape(len(weights), -1).T @ weights, air_c, depth_k
 
 
-def highest_price(problem: Problem) -> float:
-    return max(float(np.abs(problem.price).max()), 1.0)
+def headroom_kw(
+    cases: Dynamics, quarter: int | slice, way: int, cooled: Cooled, food_c: Singles
+) -> Singles:
+    """`way` is 0 for up and 1 for down."""
+    return cases.down_kw(quarter, cooled) if way else cases.up_kw(quarter, cooled, food_c)
 
 
-def gap_cost(problem: Problem) -> Floats:
+def _cost_of_cold_spent(problem: Problem, grid: Grid) -> Singles:
     cases = problem.cases
-    return np.maximum(problem.price, 0.0) * QUARTER_H * cases.gap_kw_per_k2 * cases.regulated
+    warmth_kwh = cases.air_kwh_per_k * (grid.air_c - cases.limit_c)
+    warmth_kwh -= cases.quick_kwh_per_k * grid.depth_k
+    worth = LEFT_OVER_WORTH * np.median(problem.price, axis=0)
+    return np.asarray(warmth_kwh.reshape(-1, 1) * worth, np.float32)
 
 
-def last_regulated(cases: CaseData) -> Ints:
-    """For each quarter the latest regulated one before it, or -1."""
-    quarters = np.where(cases.regulated, np.arange(cases.regulated.shape[1]), -1)
-    before = np.full_like(quarters, -1)
-    before[:, 1:] = np.maximum.accumulate(quarters, axis=1)[:, :-1]
-    return before
+def _warmest_before(problem: Problem, step: int) -> Singles:
+    return np.asarray(problem.cases.warmest_food_c[max(step * problem.step - 1, 0)])
+
+
+def _interpolate(
+    table: Singles, first: Ints, stride: int, into_air: Singles, into_food: Singles
+) -> Singles:
+    """Bilinear, between the four corners of the cells that start at `first`."""
+
+    def along_food(offset: int) -> Singles:
+        near = table[offset:].take(first, axis=0)
+        return np.asarray(near + into_food * (table[offset + stride :].take(first, axis=0) - near))
+
+    colder = along_food(0)
+    return colder + into_air * (along_food(FOOD_POINTS * stride) - colder)

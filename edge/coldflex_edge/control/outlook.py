@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from coldflex_edge.estimation.case import CaseEstimator
-from coldflex_edge.estimation.load_profile import SLOTS_PER_HOUR
+from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.estimation.case import RESTOCK_PER_H, CaseEstimator
 from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
 from coldflex_edge.limits import CaseLimits
 from coldflex_shared.arrays import Floats, Ints
@@ -19,6 +19,9 @@ from coldflex_shared.thermal import CaseModel
 from coldflex_shared.timegrid import QUARTER_H
 
 USUAL_DEFROST_H = 0.45
+SHARED_DUTY = 0.9
+"""Racks are not built for all cases to cool at once, and a price makes them all try."""
+RESTOCK_GAIN = RESTOCK_PER_H * QUARTER_H
 
 _Values = TypeVar("_Values", float, Floats)
 
@@ -34,7 +37,7 @@ class Outlook:
     """Lists have an entry a quarter; of the first, only `first_h` is left."""
 
     model: CaseModel
-    limits: CaseLimits
+    spec: CaseSpec
     state: State
     first_h: float
     drive_k_per_h: list[float]
@@ -45,6 +48,10 @@ class Outlook:
     cooling_kw: float
     heater_kw: float
     extra_power_per_k: float
+
+    @property
+    def limits(self) -> CaseLimits:
+        return self.spec.limits
 
     def power_kw(self, duty: _Values, air_c: _Values, defrost: _Values) -> _Values:
         weight = 1 + self.extra_power_per_k * (self.limits.food_max_c - air_c)
@@ -77,8 +84,7 @@ def outlook_of(
 ) -> Outlook:
     model, load_profile, limits = case.model, case.load_profile, case.spec.limits
     hours_ahead = np.maximum(first_h + QUARTER_H * (np.arange(len(quarters_of_day)) - 0.5), 0.0)
-    by_quarter = np.reshape(load_profile.defrost, (-1, SLOTS_PER_HOUR // 4)).mean(axis=1)
-    defrost = by_quarter[quarters_of_day]
+    defrost = np.array(load_profile.defrost_shares(quarters_of_day.tolist()))
     if case.thermostat.defrost:
         left_h = max(USUAL_DEFROST_H - case.thermostat.defrost_s / 3600, 0.05)
         if defrost[0] == 0:
@@ -95,7 +101,7 @@ def outlook_of(
     food_c = case.filter.food_c
     return Outlook(
         model=model,
-        limits=limits,
+        spec=case.spec,
         state=State(case.filter.air_c, food_c, max(case.quick_food_c, food_c)),
         first_h=first_h,
         drive_k_per_h=drive.tolist(),
@@ -143,15 +149,18 @@ def _extend(case: Outlook, path: Path, setpoints_c: Sequence[float], hours: floa
     food_gain, quick_gain = min(hours / model.food_tau_h, 1.0), min(hours / case.quick_tau_h, 1.0)
     air_c, food_c, quick_c = path.state_before(first, case.state)
     inputs = zip(setpoints_c, case.drive_k_per_h[first:], case.defrost[first:], strict=False)
+    limit_c = case.spec.limits.food_max_c
     for setpoint_c, drive, defrost in inputs:
         uncooled_c = (coupling * food_c + drive) / rate
         duty = (uncooled_c - (setpoint_c + above_k - left * air_c) / (1 - left)) / full_k
-        duty = 0.0 if duty < 0 else duty if duty < 1 - defrost else 1 - defrost
+        most = SHARED_DUTY * (1 - defrost)
+        duty = 0.0 if duty < 0 else duty if duty < most else most
         settled_c = uncooled_c - duty * full_k
         mean_c = settled_c + mean_left * (air_c - settled_c)
         air_c = settled_c + left * (air_c - settled_c)
         food_c += food_gain * (mean_c - food_c)
         quick_c += quick_gain * (mean_c - quick_c)
+        quick_c += RESTOCK_GAIN * (limit_c - quick_c)
         path.air_c.append(air_c)
         path.mean_air_c.append(mean_c)
         path.food_c.append(food_c)

@@ -1,42 +1,58 @@
-"""The schedule of setpoints: solved now and then, carried forward and kept safe in between."""
+"""The schedule of setpoints: solved now and then, chosen anew each hour, and kept safe between."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 
+from coldflex_edge.control.deadline import Deadline
 from coldflex_edge.control.envelope import keep_safe
-from coldflex_edge.control.flexibility import DELIVERABLE, Flexible, room_for
 from coldflex_edge.control.horizon import PriceMemory, quarter_number, window
-from coldflex_edge.control.outlook import Path, follow, power_kw
-from coldflex_edge.control.problem import HORIZON, Problem, case_data, scaled
-from coldflex_edge.control.setpoints import Wish, few_setpoints, wish_of
-from coldflex_edge.control.situation import PUBLISHED, QUARTERS, Situation
-from coldflex_edge.control.solver import Solver
+from coldflex_edge.control.mpc import Policy, Problem, solve
+from coldflex_edge.control.outlook import Path
+from coldflex_edge.control.problem import (
+    Standing,
+    problem_of,
+    rack_share_of,
+    setpoint_levels_c,
+    standings_at,
+    start_of,
+)
+from coldflex_edge.control.reserve import reserved_kw, share_reserve
+from coldflex_edge.control.rollout import Start, roll_out
+from coldflex_edge.control.situation import HORIZON, PUBLISHED, Situation
 from coldflex_edge.control.store import StoreSpec
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import PriceSignal, Reserve
 from coldflex_shared.timegrid import MINUTE, QUARTER, quarters_from
 
+STEP = 2
+"""Setpoints change on the half hour."""
+POLICY_LASTS = timedelta(hours=6)
+"""After this the forecast of the load has drifted enough to solve again."""
 FALLBACK_LASTS = timedelta(hours=12)
 """How long the last schedule stands in for a solver that keeps failing."""
-PRICE_SHARE = 10 / 24
-"""The share of the write budget that following prices may plan on."""
-KEPT_WRITES = 6
-FEWEST_TO_MOVE = 4
+NEAR_STEPS = 6
+FEWEST_TO_MOVE = 3
 """With fewer writes left a case is parked at its holding setpoint."""
+USUAL_ACTIVATION_MINUTES = 30
 
 
 @dataclass(frozen=True)
-class _News:
+class Inputs:
     prices: PriceSignal
     reserve: Reserve | None
     steered: tuple[str, ...]
 
-    def differs(self, before: "_News | None", start: datetime) -> bool:
+    @property
+    def activation_minutes(self) -> int:
+        return self.reserve.minutes if self.reserve else USUAL_ACTIVATION_MINUTES
+
+    def differ(self, before: "Inputs", start: datetime) -> bool:
         """Commands that were only sent again, or whose reserve moved a little, are no news."""
-        if before is None or before.steered != self.steered:
+        if before.steered != self.steered:
             return True
         if before.prices is self.prices and before.reserve is self.reserve:
             return False
@@ -44,11 +60,22 @@ class _News:
             window(n.prices.price_eur_per_mwh, n.prices.start, start, HORIZON)
             for n in (before, self)
         ]
-        held_kw = [
-            np.array(_reserved_kw(n.reserve, start))[:, : HORIZON // 2] for n in (before, self)
-        ]
+        held_kw = [reserved_kw(n.reserve, start, HORIZON) for n in (before, self)]
         same_prices = np.array_equal(prices[0], prices[1], equal_nan=True)
         return not (same_prices and np.allclose(held_kw[0], held_kw[1], rtol=0.1, atol=0.02))
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    policy: Policy
+    inputs: Inputs
+    at: datetime
+    start: datetime
+    """Of the policy's first step."""
+
+    def step_from(self, moment: datetime) -> int:
+        """The first step that starts at or after `moment`."""
+        return max(-((self.start - moment) // (STEP * QUARTER)), 0)
 
 
 class Planner:
@@ -56,131 +83,117 @@ class Planner:
         self.setpoints_c: dict[str, list[float]] = {}
         """By steered case, from the quarter of the last update. Empty without a usable plan."""
         self.paths: dict[str, Path] = {}
+        self.solved: Solved | None = None
         self.failing = False
+        self.deadline = Deadline(spec.solver_deadline_s)
         self._spec = spec
-        self._solver = Solver(spec.solver_deadline_s)
         self._prices = PriceMemory()
         self._start: datetime | None = None
-        self._solved_at: datetime | None = None
-        self._solved_for: _News | None = None
+        self._choose_at = datetime.min.replace(tzinfo=UTC)
 
     def drop(self) -> None:
-        self.setpoints_c, self.paths, self._solved_at, self.failing = {}, {}, None, False
+        self.setpoints_c, self.paths, self.solved, self.failing = {}, {}, None, False
 
-    def update(
-        self,
-        situation: Situation,
-        prices: PriceSignal,
-        reserve: Reserve | None,
-        writes_left: Mapping[str, int],
-    ) -> None:
+    def must_solve(self, inputs: Inputs, start: datetime) -> bool:
+        solved = self.solved
+        if solved is None or not timedelta(0) <= start - solved.at < POLICY_LASTS:
+            return True
+        return inputs.differ(solved.inputs, start)
+
+    def price_eur_per_mwh(self, prices: PriceSignal, start: datetime) -> Floats:
+        """Known or guessed, without the tariff, over the horizon."""
+        return self._prices.forecast(prices, start, HORIZON)
+
+    def tariff_eur_per_mwh(self, start: datetime, quarters: int = HORIZON) -> Floats:
+        return self._spec.tariff.eur_per_mwh(quarters_from(start, quarters))
+
+    def update(self, situation: Situation, inputs: Inputs, writes_left: Mapping[str, int]) -> None:
+        """A situation over the whole horizon is solved; where `must_solve`, it has to be one."""
         self._carry_forward(situation)
-        news = _News(prices, reserve, tuple(situation.flexible))
-        age = FALLBACK_LASTS if self._solved_at is None else situation.start - self._solved_at
-        due = (
-            news.differs(self._solved_for, situation.start)
-            or age >= self._spec.replan_minutes * MINUTE
-        )
-        if situation.flexible and (due or not self.setpoints_c):
-            self.failing = not self._replan(situation, prices, reserve, writes_left)
-            if not self.failing:
-                self._solved_at, self._solved_for = situation.start, news
-            elif age >= FALLBACK_LASTS:
-                self.setpoints_c = {}
+        if not situation.flexible:
+            self.drop()
+        elif situation.quarters == HORIZON:
+            self._solve(situation, inputs, writes_left)
+        elif self.solved is not None and situation.start >= self._choose_at:
+            self._choose(self.solved, situation, writes_left, NEAR_STEPS)
         self.paths = {}
         for name, setpoints_c in self.setpoints_c.items():
-            case = situation.flexible[name]
+            case, ahead = situation.flexible[name], slice(situation.quarters)
             if writes_left.get(name, 0) < 2:
-                setpoints_c = [situation.present_c[name]] * QUARTERS
-            self.setpoints_c[name], self.paths[name] = keep_safe(
-                case.outlook, case.envelope, setpoints_c, PUBLISHED
+                setpoints_c[ahead] = [situation.present_c[name]] * situation.quarters
+            setpoints_c[ahead], self.paths[name] = keep_safe(
+                case.outlook, case.envelope, setpoints_c[ahead]
             )
 
     def _carry_forward(self, situation: Situation) -> None:
         passed = 0 if self._start is None else (situation.start - self._start) // QUARTER
         self._start = situation.start
-        if not 0 <= passed < HORIZON // 2:
+        if not 0 <= passed < FALLBACK_LASTS // QUARTER:
             self.drop()
         if not self.setpoints_c:
             return
         carried = {}
         for name, case in situation.flexible.items():
-            kept = self.setpoints_c.get(name, [situation.resting_c[name]] * QUARTERS)[passed:]
+            kept = self.setpoints_c.get(name, [situation.resting_c[name]] * HORIZON)[passed:]
             if max(kept) > case.envelope.high_c + 0.15:
                 kept = [min(setpoint_c, case.envelope.high_c) for setpoint_c in kept]
-            carried[name] = kept + [min(kept[-1], case.envelope.hold_c)] * (QUARTERS - len(kept))
+            carried[name] = kept + [min(kept[-1], case.envelope.hold_c)] * (HORIZON - len(kept))
         self.setpoints_c = carried
 
-    def _replan(
-        self,
-        situation: Situation,
-        prices: PriceSignal,
-        reserve: Reserve | None,
-        writes_left: Mapping[str, int],
-    ) -> bool:
-        kept = {name: self.setpoints_c.get(name, [])[:PUBLISHED] for name in situation.flexible}
-        problem = self._problem(situation, kept, prices, reserve)
-        solution = self._solver.solve(problem)
-        if solution is None:
-            return False
-        for row, (name, case) in enumerate(situation.flexible.items()):
-            wish = wish_of(problem.cases, solution, row)
-            present_c = kept[name][-1] if kept[name] else situation.present_c[name]
-            planned = kept[name] + _within_budget(case, wish, present_c, writes_left.get(name, 0))
-            self.setpoints_c[name] = planned + planned[-1:] * (QUARTERS - len(planned))
-        return True
-
-    def _problem(
-        self,
-        situation: Situation,
-        kept: Mapping[str, list[float]],
-        prices: PriceSignal,
-        reserve: Reserve | None,
-    ) -> Problem:
-        """The MPC takes over where the setpoints already announced end."""
-        cases, starts, levels_c = list(situation.flexible.values()), [], []
-        first = len(next(iter(kept.values())))
-        for name, case in situation.flexible.items():
-            setpoints_c, path = keep_safe(case.outlook, case.envelope, kept[name], PUBLISHED)
-            starts.append(path.state_before(first, case.outlook.state))
-            levels_c.append(setpoints_c[-1] if first else situation.present_c[name])
-        start, ahead = situation.start + first * QUARTER, slice(first, first + HORIZON)
-        up_kw, down_kw = _reserved_kw(reserve, situation.start)
-        room = room_for(cases, up_kw, down_kw, reserve.minutes if reserve else 15)
-        most_kw = (self._rack_room_kw(situation) - down_kw / DELIVERABLE)[ahead]
-        tariff = self._spec.tariff.eur_per_mwh(quarters_from(start, HORIZON))
-        return Problem(
-            cases=case_data(cases, starts, levels_c, room, first),
-            price=scaled(self._prices.forecast(prices, start, HORIZON) + tariff),
-            most_kw=most_kw,
-            first_quarter=quarter_number(start),
+    def _solve(self, situation: Situation, inputs: Inputs, writes_left: Mapping[str, int]) -> None:
+        """The MPC takes over at the first half hour after the setpoints already announced."""
+        now, first = situation.start, PUBLISHED if self.setpoints_c else 0
+        first += -(quarter_number(now) + first) % STEP
+        price = self.price_eur_per_mwh(inputs.prices, now) + self.tariff_eur_per_mwh(now)
+        problem = problem_of(
+            list(situation.flexible.values()),
+            first,
+            STEP,
+            price[:, None],
+            inputs.activation_minutes,
+            rack_share_of(situation, self._spec.rack_kw),
         )
+        start = start_of(standings_at(situation, self.setpoints_c, first, writes_left), problem)
+        wanted_kw = reserved_kw(inputs.reserve, now, HORIZON)[first:]
+        policy = self.deadline.run(partial(solve_holding, problem, start, wanted_kw))
+        self.failing = policy is None
+        if policy is not None:
+            self.solved = Solved(policy, inputs, now, now + first * QUARTER)
+            self._choose(self.solved, situation, writes_left, problem.steps)
+        elif self.solved is not None and now - self.solved.at >= FALLBACK_LASTS:
+            self.setpoints_c = {}
 
-    def _rack_room_kw(self, situation: Situation) -> Floats:
-        """What the steered cases may draw together for cooling."""
-        room_kw = np.full(QUARTERS, sum(c.outlook.cooling_kw for c in situation.flexible.values()))
-        if self._spec.rack_kw is None:
-            return room_kw
-        free_kw = np.full(QUARTERS, self._spec.rack_kw - situation.base_kw)
-        for name, case in situation.outlooks.items():
-            if name in situation.flexible:
-                free_kw -= case.heater_kw * np.asarray(case.defrost)
-            else:
-                free_kw -= power_kw(case, follow(case, [situation.resting_c[name]] * QUARTERS))
-        return np.asarray(np.clip(free_kw, 0.0, room_kw))
+    def _choose(
+        self, solved: Solved, situation: Situation, writes_left: Mapping[str, int], steps: int
+    ) -> None:
+        """Replace `steps` of the schedule, from where the announced setpoints end."""
+        policy, kept = solved.policy, PUBLISHED if self.setpoints_c else 0
+        step = solved.step_from(situation.start + kept * QUARTER)
+        first = (solved.start - situation.start) // QUARTER + step * STEP
+        self._choose_at = situation.start + self._spec.replan_minutes * MINUTE
+        standings = standings_at(situation, self.setpoints_c, first, writes_left)
+        start = start_of(standings, policy.problem)
+        rollout = roll_out(policy, start, range(step, min(step + steps, policy.problem.steps)))
+        for row, (name, standing) in enumerate(zip(situation.flexible, standings, strict=True)):
+            chosen_c = _setpoints_c(
+                standing, int(start.level[row, 0]), rollout.level[:, row, 0].tolist()
+            )
+            schedule_c = self.setpoints_c.setdefault(name, [standing.setpoint_c] * HORIZON)
+            schedule_c[first : first + len(chosen_c)] = chosen_c
 
 
-def _reserved_kw(reserve: Reserve | None, start: datetime) -> tuple[Floats, Floats]:
-    if reserve is None:
-        return np.zeros(QUARTERS), np.zeros(QUARTERS)
-    up_kw = window(reserve.up_kw, reserve.start, start, QUARTERS)
-    down_kw = window(reserve.down_kw, reserve.start, start, QUARTERS)
-    return np.nan_to_num(up_kw), np.nan_to_num(down_kw)
+def solve_holding(problem: Problem, start: Start, wanted_kw: Floats) -> Policy:
+    """`wanted_kw` is the store's reserve, as [quarter, up or down]."""
+    return solve(replace(problem, reserve_kw=share_reserve(problem, start, wanted_kw)))
 
 
-def _within_budget(case: Flexible, wish: Wish, present_c: float, writes_left: int) -> list[float]:
-    if writes_left < FEWEST_TO_MOVE:
-        hold_c = case.envelope.hold_c
-        return [present_c if hold_c - 0.5 < present_c <= hold_c else hold_c] * HORIZON
-    most = round(PRICE_SHARE * case.outlook.limits.writes_per_day)
-    return few_setpoints(case, wish, present_c, max(min(writes_left - KEPT_WRITES, most), 2))
+def _setpoints_c(standing: Standing, present: int, levels: list[int]) -> list[float]:
+    setpoint_c, hold_c = standing.setpoint_c, standing.case.envelope.hold_c
+    if standing.writes_left < FEWEST_TO_MOVE:
+        return [setpoint_c if hold_c - 0.5 < setpoint_c <= hold_c else hold_c] * len(levels)
+    levels_c, setpoints_c = setpoint_levels_c(standing.case), []
+    for level in levels:
+        if level != present:
+            present, setpoint_c = level, levels_c[level]
+        setpoints_c.append(setpoint_c)
+    return setpoints_c

@@ -1,143 +1,136 @@
-"""The economic MPC's data: everything the linear programme needs, as arrays."""
+"""From the store's situation to the MPC's problem and its starting state."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coldflex_edge.control.flexibility import SHARED_DUTY, Flexible, Room
-from coldflex_edge.control.outlook import State, settling
-from coldflex_shared.arrays import Bools, Floats, Ints
-from coldflex_shared.timegrid import QUARTER_H
+from coldflex_edge.control.dynamics import Dynamics, Singles
+from coldflex_edge.control.flexibility import Flexible
+from coldflex_edge.control.mpc import Problem
+from coldflex_edge.control.outlook import State, follow, power_kw
+from coldflex_edge.control.rollout import NO_LEVEL, Start
+from coldflex_edge.control.situation import Situation
+from coldflex_shared.arrays import Floats
 
-HORIZON = 96
-LARGEST_PRICE = 100.0
-"""As a multiple of the mean size of the prices, to which they are scaled."""
-CHEAPEST_SCALE_EUR_PER_MWH = 10.0
-LEFT_OVER_WORTH = 0.9
-"""Cold left at the end is worth the median price, less what will leak before it is used."""
-
-
-@dataclass(frozen=True, eq=False)
-class CaseData:
-    """A row a case, and a column a quarter or a single column.
-
-    air' = air_kept air + air_from_food food + air_drive - air_per_duty duty
-    mean air = start_weight air + (1 - start_weight) air'
-    food' = food + food_gain (mean air - food)
-    """
-
-    air_c: Floats
-    food_c: Floats
-    level_c: Floats
-    """The mean air that the setpoint in force asks for."""
-    air_kept: Floats
-    air_from_food: Floats
-    air_per_duty: Floats
-    start_weight: Floats
-    food_gain: Floats
-    cooling_kw: Floats
-    cold_air_kw_per_k: Floats
-    """What the poorer COP of colder air adds to the holding power."""
-    gap_kw_per_k2: Floats
-    """What it adds to the cooling of the food, by the square of the gap from food to air."""
-    air_kwh_per_k: Floats
-    food_kwh_per_k: Floats
-    air_drive_k: Floats
-    least_duty: Floats
-    most_duty: Floats
-    regulated: Floats
-    """0 in a defrost and its recovery, when the air is not the thermostat's to choose, else 1."""
-    air_min_c: Floats
-    air_max_c: Floats
-    food_max_c: Floats
+COLD_LEVELS = (0.1, 0.22, 0.38, 0.56, 0.77, 1.0)
+"""How far the colder choices lie from the holding setpoint towards the coldest."""
+SAME_LEVEL_K = 0.25
+WRITE_HOURS = 0.01
+"""A write is priced as this long at the case's full cooling power and the mean price."""
+USUAL_BUDGET = 24
+CHEAPEST_MEAN_EUR_PER_MWH = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    cases: CaseData
-    price: Floats
-    """Per kWh, scaled to a mean size of about 1."""
-    most_kw: Floats
-    """A soft bound on the cases' cooling power together."""
-    first_quarter: int
-    """Counted from any fixed moment."""
+class Standing:
+    """A steered case at the quarter from which its setpoints are free to be chosen."""
 
-    @property
-    def left_over_price(self) -> float:
-        return LEFT_OVER_WORTH * float(np.median(self.price))
-
-    def part(self, rows: Ints) -> "Problem":
-        """Some of the cases, with their share of the rack."""
-        cases = CaseData(*(getattr(self.cases, f.name)[rows] for f in fields(CaseData)))
-        able_kw = self.cases.cooling_kw * np.maximum(self.cases.most_duty, 1e-6)
-        share = able_kw[rows].sum(axis=0) / able_kw.sum(axis=0)
-        return replace(self, cases=cases, most_kw=share * self.most_kw)
+    case: Flexible
+    state: State
+    setpoint_c: float
+    writes_left: int
 
 
-def scaled(price_eur_per_mwh: Floats) -> Floats:
-    scale = max(float(np.abs(price_eur_per_mwh).mean()), CHEAPEST_SCALE_EUR_PER_MWH)
-    return np.clip(price_eur_per_mwh / scale, -LARGEST_PRICE, LARGEST_PRICE)
+def setpoint_levels_c(case: Flexible) -> list[float]:
+    """The setpoints to choose from, warmest first. In a narrow range some coincide."""
+    envelope = case.envelope
+    hold_c, depth_k = envelope.hold_c, envelope.hold_c - envelope.low_c
+    levels_c = [envelope.high_c, (envelope.high_c + hold_c) / 2, hold_c]
+    levels_c += [hold_c - share * depth_k for share in COLD_LEVELS]
+    return [max(case.outlook.spec.keepable_c(level_c), envelope.low_c) for level_c in levels_c]
 
 
-def case_data(
+def problem_of(
     cases: Sequence[Flexible],
-    starts: Sequence[State],
-    setpoints_c: Sequence[float],
-    room: Room,
     first: int,
-) -> CaseData:
-    """The cases from quarter `first` of their outlooks, where they stand at `starts`."""
-    ahead = slice(first, first + HORIZON)
-    constants = [_constants(*each) for each in zip(cases, starts, setpoints_c, strict=True)]
-    columns = {name: np.array([[row[name]] for row in constants]) for name in constants[0]}
-    drive = np.array([case.outlook.drive_k_per_h[ahead] for case in cases])
-    defrost = np.array([case.outlook.defrost for case in cases])
-    warmest_c = np.array([case.envelope.warmest_food_c[ahead] for case in cases])
-    quick_ahead_k = columns.pop("quick_ahead_k") * (1 - columns["food_gain"]) ** np.arange(HORIZON)
-    air_min_c = columns.pop("low_c") + room.colder_air_k[:, ahead]
-    air_max_c = columns.pop("high_c") - room.warmer_air_k[:, ahead]
-    most_duty = np.maximum(SHARED_DUTY * (1 - defrost) - room.spare_duty, 0.0)[:, ahead]
-    return CaseData(
-        air_drive_k=drive * columns.pop("air_per_drive"),
-        least_duty=np.minimum(room.least_duty[:, ahead], most_duty),
-        most_duty=most_duty,
-        regulated=_regulated(defrost)[:, ahead].astype(float),
-        air_min_c=np.minimum(air_min_c, air_max_c),
-        air_max_c=air_max_c,
-        food_max_c=warmest_c - quick_ahead_k - room.warmer_food_k[:, ahead],
-        **columns,
+    step: int,
+    price: Floats,
+    activation_minutes: int,
+    rack_share: Floats | None = None,
+) -> Problem:
+    """`price` is [quarter, variant] and, like `rack_share`, starts with the cases' outlooks."""
+    dynamics = Dynamics.of(cases, first, activation_minutes)
+    levels_c = [
+        [level_c + case.outlook.air_above_setpoint_k for level_c in setpoint_levels_c(case)]
+        for case in cases
+    ]
+    budgets = np.array([[case.outlook.limits.writes_per_day] for case in cases])
+    mean_price = max(float(np.abs(price).mean()), CHEAPEST_MEAN_EUR_PER_MWH)
+    write_cost = WRITE_HOURS * mean_price * dynamics.cooling_kw
+    problem = Problem(
+        cases=dynamics,
+        levels_c=singles(levels_c),
+        write_cost=singles(write_cost * np.maximum(USUAL_BUDGET / budgets, 1) ** 2),
+        step=step,
+        price=singles(price[first:]),
+    )
+    if rack_share is None:
+        return problem
+    return replace(problem, most_kw=singles(rack_share[first:, None, None] * dynamics.cooling_kw))
+
+
+def start_of(standings: Sequence[Standing], problem: Problem) -> Start:
+    states = singles([standing.state for standing in standings])
+    scarcity = [[write_scarcity(one.case, one.writes_left)] for one in standings]
+    return Start(
+        air_c=states[:, :1],
+        food_c=states[:, 1:2],
+        quick_food_c=states[:, 2:],
+        level=np.array([[level_of(one.case, one.setpoint_c)] for one in standings]),
+        write_cost=problem.write_cost * singles(scarcity),
     )
 
 
-def _regulated(defrost: Floats) -> Bools:
-    disturbed = defrost > 0
-    disturbed[:, 1:] |= defrost[:, :-1] > 0.3
-    return ~disturbed
+def level_of(case: Flexible, setpoint_c: float) -> int:
+    """Levels move a little as the case is learnt, which is no reason for a write."""
+    levels_c = setpoint_levels_c(case)
+    nearest = min(range(len(levels_c)), key=lambda level: abs(levels_c[level] - setpoint_c))
+    above_k = setpoint_c - levels_c[nearest]
+    is_bound = levels_c[nearest] in (case.envelope.hold_c, case.envelope.high_c)
+    return nearest if -SAME_LEVEL_K < above_k < (0.05 if is_bound else SAME_LEVEL_K) else NO_LEVEL
 
 
-def _constants(case: Flexible, start: State, setpoint_c: float) -> dict[str, float]:
-    outlook, envelope, model = case.outlook, case.envelope, case.outlook.model
-    left, mean_left = settling(model, QUARTER_H)
-    air_per_drive = (1 - left) / model.air_rate_per_h
-    kwh_per_k = outlook.cooling_kw / model.cooling_k_per_h
-    holding_duty = sum(envelope.holding.duty) / len(envelope.holding.duty)
-    return {
-        "air_c": start.air_c,
-        "food_c": start.food_c,
-        "level_c": setpoint_c + outlook.air_above_setpoint_k,
-        "air_kept": left,
-        "air_from_food": air_per_drive * model.food_coupling_per_h,
-        "air_per_drive": air_per_drive,
-        "air_per_duty": air_per_drive * model.cooling_k_per_h,
-        "start_weight": (mean_left - left) / (1 - left),
-        "food_gain": min(QUARTER_H / model.food_tau_h, 1.0),
-        "cooling_kw": outlook.cooling_kw,
-        "cold_air_kw_per_k": outlook.extra_power_per_k * outlook.cooling_kw * holding_duty,
-        "gap_kw_per_k2": outlook.extra_power_per_k * kwh_per_k * model.food_coupling_per_h,
-        "air_kwh_per_k": kwh_per_k,
-        "food_kwh_per_k": kwh_per_k * model.food_to_air_capacity,
-        "low_c": envelope.low_c + outlook.air_above_setpoint_k,
-        "high_c": envelope.high_c + outlook.air_above_setpoint_k,
-        "quick_ahead_k": max(start.quick_food_c - start.food_c, 0.0),
-    }
+def write_scarcity(case: Flexible, writes_left: int) -> float:
+    """Once half the day's budget is spent, writes grow dearer."""
+    return max(case.outlook.limits.writes_per_day / 2 / max(writes_left, 1), 1.0) ** 2
+
+
+def fixed_kw(situation: Situation) -> Floats:
+    """What no setpoint of ours moves: the base load, defrost heaters and cases not steered."""
+    total_kw = np.full(situation.quarters, situation.base_kw)
+    for name, case in situation.outlooks.items():
+        if name in situation.flexible:
+            total_kw += case.heater_kw * np.asarray(case.defrost)
+        else:
+            resting_c = [situation.resting_c[name]] * situation.quarters
+            total_kw += power_kw(case, follow(case, resting_c))
+    return total_kw
+
+
+def rack_share_of(situation: Situation, rack_kw: float | None) -> Floats | None:
+    """The share of their full cooling power that the rack has room for, by quarter."""
+    if rack_kw is None:
+        return None
+    full_kw = sum(case.outlook.cooling_kw for case in situation.flexible.values())
+    return np.maximum(rack_kw - fixed_kw(situation), 0.0) / full_kw
+
+
+def standings_at(
+    situation: Situation,
+    setpoints_c: Mapping[str, Sequence[float]],
+    quarter: int,
+    writes_left: Mapping[str, int],
+) -> list[Standing]:
+    """Where the steered cases stand after `quarter` quarters of their setpoints."""
+    standings = []
+    for name, case in situation.flexible.items():
+        present_c = situation.present_c[name]
+        kept_c = list(setpoints_c.get(name, [present_c] * quarter)[:quarter])
+        state = follow(case.outlook, kept_c).state_before(quarter, case.outlook.state)
+        standings.append(Standing(case, state, [present_c, *kept_c][-1], writes_left.get(name, 0)))
+    return standings
+
+
+def singles(values: object) -> Singles:
+    return np.asarray(values, np.float32)

@@ -1,6 +1,6 @@
 """The store as a planner sees it at one moment."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,7 +8,6 @@ from coldflex_edge.control.envelope import envelope_of
 from coldflex_edge.control.flexibility import Flexible
 from coldflex_edge.control.horizon import quarters_of_day
 from coldflex_edge.control.outlook import Outlook, outlook_of
-from coldflex_edge.control.problem import HORIZON
 from coldflex_edge.estimation.case import CaseEstimator
 from coldflex_edge.estimation.load_profile import SLOTS_PER_DAY
 from coldflex_edge.estimation.store import StoreEstimator
@@ -16,7 +15,8 @@ from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
 
 PUBLISHED = 6
 """The present quarter and 75 minutes more: the cloud may have frozen these as its baseline."""
-QUARTERS = PUBLISHED + HORIZON
+HORIZON = 192
+"""The quarters that a solve looks ahead: two days, which is about as long as cold keeps."""
 UNSEEN_DEFROST_K = 0.3
 """Room for defrosts until a whole day has shown when they come."""
 SHORTEST_H = 1 / 120
@@ -25,6 +25,7 @@ SHORTEST_H = 1 / 120
 @dataclass(frozen=True, eq=False)
 class Situation:
     start: datetime
+    quarters: int
     outlooks: dict[str, Outlook]
     flexible: dict[str, Flexible]
     """The cases that can be steered."""
@@ -44,11 +45,17 @@ def can_steer(case: CaseEstimator) -> bool:
 
 
 def survey(
-    now: datetime, estimator: StoreEstimator, own_c: Mapping[str, float], steered: list[str]
+    now: datetime,
+    estimator: StoreEstimator,
+    own_c: Mapping[str, float],
+    steered: Collection[str],
+    quarters: int,
+    earlier: Situation | None = None,
 ) -> Situation:
+    """Envelopes take over a day to work out, so a shorter look takes those of an `earlier` one."""
     start, split = floor_to(now), estimator.split
     first_h = max((start + QUARTER - now) / HOUR, SHORTEST_H)
-    of_day = quarters_of_day(start, QUARTERS)
+    of_day = quarters_of_day(start, quarters)
     outlooks, flexible, present_c = {}, {}, {}
     for case, *power in zip(estimator.cases, split.cooling_kw, split.heater_kw, strict=True):
         name, setpoint_c = case.spec.name, case.thermostat.setpoint_c
@@ -56,12 +63,16 @@ def survey(
         if setpoint_c is None:
             setpoint_c = own_c.get(name, case.filter.food_c - case.air_above_setpoint_k)
         present_c[name] = setpoint_c
-        if name in steered:
+        if name in steered and earlier is not None:
+            passed = (start - earlier.start) // QUARTER
+            envelope = earlier.flexible[name].envelope.later(passed, quarters)
+            flexible[name] = Flexible(outlook, envelope)
+        elif name in steered:
             flexible[name] = _flexible(case, outlook, own_c[name])
     resting_c = {name: own_c.get(name, present_c[name]) for name in outlooks}
     drawn_kwh = estimator.meter.energy_kwh((now - start).total_seconds())
     return Situation(
-        start, outlooks, flexible, present_c, resting_c, split.base_kw, first_h, drawn_kwh
+        start, quarters, outlooks, flexible, present_c, resting_c, split.base_kw, first_h, drawn_kwh
     )
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from coldflex_edge.limits import CaseKind, CaseLimits
-from coldflex_shared.messages import Dispatch, PriceSignal, Reserve
+from coldflex_shared.messages import Dispatch, PriceSignal, Question, Reserve
 from coldflex_shared.tariff import GridTariff
 
 
@@ -21,12 +21,17 @@ class CaseSpec:
     """The setpoints that the device accepts."""
     setpoint_step_k: float = 0.1
     """The controller keeps only multiples of this."""
+    _range: list[float] = field(default_factory=list, init=False, repr=False, compare=False)
+    """The last differential asked about and its range, which every cycle needs several times."""
 
     def setpoint_range_c(self, differential_k: float) -> tuple[float, float]:
         """What is both safe for ever and writable, in whole steps. It may be empty."""
-        low_c, high_c = self.limits.setpoint_range_c(differential_k)
-        low_c, high_c = max(low_c, self.writable_c[0]), min(high_c, self.writable_c[1])
-        return -self._step_below(-low_c + 1e-6), self._step_below(high_c + 1e-6)
+        if self._range[:1] != [differential_k]:
+            low_c, high_c = self.limits.setpoint_range_c(differential_k)
+            low_c, high_c = max(low_c, self.writable_c[0]), min(high_c, self.writable_c[1])
+            steps_c = -self._step_below(-low_c + 1e-6), self._step_below(high_c + 1e-6)
+            self._range[:] = differential_k, *steps_c
+        return self._range[1], self._range[2]
 
     def keepable_c(self, setpoint_c: float) -> float:
         """The nearest tenth or, where steps are coarser, the step on the cold side of that."""
@@ -43,7 +48,7 @@ class StoreSpec:
     """The most that the meter may be planned to show. None: all cases may cool at once."""
     tariff: GridTariff = field(default_factory=GridTariff)
     replan_minutes: int = 60
-    """The longest time between solves; new prices or a new reserve bring one forward."""
+    """The longest time between choices of setpoints; new prices or reserve bring one forward."""
     solver_deadline_s: float | None = None
     """None waits for the solver, so that a simulation gives the same result on any machine."""
 
@@ -55,3 +60,4 @@ class Commands:
     prices: PriceSignal | None = None
     reserve: Reserve | None = None
     dispatch: Dispatch | None = None
+    question: Question | None = None

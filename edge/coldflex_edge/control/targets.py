@@ -13,7 +13,7 @@ from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Dispatch, Segment
 from coldflex_shared.timegrid import MINUTE, QUARTER, floor_to
 
-SURE_MIN = 0.3
+SURE_MIN = 1.0
 DOUBT_PER_MIN = 0.08
 """The error worth a write, in minutes of a typical case's power: at least, and per minute left."""
 RAMP = 6 * MINUTE

@@ -13,6 +13,7 @@ import numpy as np
 
 from coldflex_edge.control.envelope import SLACK_K
 from coldflex_edge.control.flexibility import Flexible
+from coldflex_edge.control.problem import write_scarcity
 from coldflex_edge.control.targets import Order, Target, targets_of
 from coldflex_edge.control.thermostat_prediction import STEP_H, predict_thermostats
 from coldflex_edge.estimation.case import CaseEstimator
@@ -22,13 +23,19 @@ from coldflex_shared.timegrid import MINUTE
 
 LEAD_MIN = 3.0
 """Coil and compressors take about this long to answer, so work starts this far ahead."""
+LONGEST_LEAD_MIN = 6.0
+"""Work that a long cycle began early is not undone when the cycles grow shorter."""
 CHOICES = 20
-EARLY_RETURN_COST = 0.5
+EARLY_RETURN_COST = 1.0
 LATE_RETURN_COST = -0.2
 """In writes. The write back to the schedule is owed anyway, but best saved until tracking ends."""
 DISTANCE_COST_PER_K = 0.03
 FOOD_AHEAD_MIN = 5
-FEWEST_TO_LEAVE = 3
+SETTLING_S = 240.0
+HASTE_COST = 4.0
+"""In writes, for changing a setpoint again before its effect has shown at the meter."""
+KEPT_FOR_PRICES = 0.25
+"""The share of the write budget that no activation may touch, so that prices are still followed."""
 _PRESENT, _SCHEDULED = 0, 1
 
 
@@ -37,6 +44,11 @@ class Movable:
     case: Flexible
     scheduled_c: float
     writes_left: int
+
+
+def can_leave_schedule(case: Flexible, writes_left: int) -> bool:
+    """It takes a write to leave and one to return."""
+    return writes_left - 2 >= KEPT_FOR_PRICES * case.outlook.limits.writes_per_day
 
 
 def track(
@@ -48,7 +60,15 @@ def track(
 ) -> dict[str, float]:
     """Setpoints for the `movable` cases; none while the first segment is still far off."""
     lead_min = LEAD_MIN + cycle_s / 120
-    if not movable or (order.segments[0].start - now) / MINUTE > lead_min:
+    has_begun = any(
+        case.thermostat.setpoint_c != movable[case.spec.name].scheduled_c
+        for case in estimator.cases
+        if case.spec.name in movable
+    )
+    is_far_off = (order.segments[0].start - now) / MINUTE > (
+        LONGEST_LEAD_MIN if has_begun else lead_min
+    )
+    if not movable or is_far_off:
         return {}
     targets = targets_of(now, order, estimator.meter, lead_min)
     if not targets:
@@ -63,6 +83,8 @@ def track(
         if freedom is not None:
             unsafe = _too_warm(case, freedom.case, near_c[:, row])
             costs[row] = _write_costs(choices_c[row], freedom, return_cost)
+            if case.thermostat.undisturbed_s < SETTLING_S:
+                costs[row, choices_c[row] != choices_c[row, _PRESENT]] += HASTE_COST
             costs[row, unsafe & (choices_c[row] > freedom.scheduled_c)] = np.inf
     picks = _descend(prediction.power_kw, targets, costs, estimator)
     return {
@@ -85,7 +107,7 @@ def _choices_c(case: CaseEstimator, freedom: Movable | None) -> list[float]:
 
 
 def _too_warm(case: CaseEstimator, flexible: Flexible, air_c: Floats) -> Bools:
-    """Whether each prediction takes the food out of its envelope, with the heat still in the air."""
+    """Whether each setpoint takes the food out of its envelope, with the heat still in the air."""
     outlook, envelope = flexible.outlook, flexible.envelope
     food_c = max(case.quick_food_c, case.filter.food_c)
     held_c = envelope.hold_c + outlook.air_above_setpoint_k
@@ -97,12 +119,11 @@ def _too_warm(case: CaseEstimator, flexible: Flexible, air_c: Floats) -> Bools:
 
 def _write_costs(choices_c: Floats, freedom: Movable, return_cost: float) -> Floats:
     """Writes grow dearer as they run out, and the last ones are kept for the way back."""
-    budget = freedom.case.outlook.limits.writes_per_day
-    scarcity = max(budget / 2 / max(freedom.writes_left, 1), 1.0) ** 2
+    scarcity = write_scarcity(freedom.case, freedom.writes_left)
     distance_k = np.abs(choices_c - freedom.scheduled_c)
     away = distance_k > 0.05
     move_cost = scarcity * (1 if away[_PRESENT] else 2)
-    if freedom.writes_left < FEWEST_TO_LEAVE:
+    if not can_leave_schedule(freedom.case, freedom.writes_left):
         move_cost = math.inf
     moved = np.abs(choices_c - choices_c[_PRESENT]) > 0.05
     costs = np.where(moved, np.where(away, move_cost, return_cost), 0.0)

@@ -78,7 +78,7 @@ class CaseEstimator:
 
     @property
     def back_off_k(self) -> float:
-        return self.margin.back_off_k(self.filter.food_sigma_k)
+        return self.margin.back_off_k + self.spec.limits.sensor_accuracy_k
 
     @property
     def cautious_food_c(self) -> float:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from filterpy.kalman import predict, update
 
 from coldflex_shared.arrays import Floats
 from coldflex_shared.thermal import AIR, FOOD, LOAD, CaseModel, Discrete, discretise
@@ -13,7 +12,6 @@ BLIND_FOOD_SIGMA_K = 0.7
 """How well food is known from nothing but the setpoint."""
 DEFROST_DOUBT = 0.5
 """The model of a defrost is crude: its error is taken as this share of full cooling."""
-_OBSERVED = np.array([[1.0, 0.0, 0.0]])
 _STEP_GRAIN_H = 5 / 3600
 _STEPS_KEPT = 16
 
@@ -53,15 +51,15 @@ class CaseFilter:
     ) -> None:
         """Predict over `hours`, then correct by the air temperature if there is one."""
         transition, inputs, noise = self._discrete(hours)
-        self.state, self.covariance = predict(
-            self.state, self.covariance, transition, noise, (room_c, cooling, defrost), inputs
-        )
+        state = transition.dot(self.state) + inputs.dot((room_c, cooling, defrost))
+        covariance = transition.dot(self.covariance).dot(transition.T) + noise
         if defrost > 0:
-            self.covariance[AIR, AIR] += (DEFROST_DOUBT * self.model.cooling_k_per_h * hours) ** 2
+            covariance[AIR, AIR] += (DEFROST_DOUBT * self.model.cooling_k_per_h * hours) ** 2
         if air_c is not None:
-            self.state, self.covariance = update(
-                self.state, self.covariance, air_c, self.model.sensor_sigma_k**2, _OBSERVED
-            )
+            shared = covariance[AIR]
+            variance = shared[AIR] + self.model.sensor_sigma_k**2
+            state, covariance = corrected(state, covariance, shared, variance, air_c - state[AIR])
+        self.state, self.covariance = state, covariance
 
     def coast(self, hours: float, air_c: float) -> None:
         """Pass time unobserved, trusting the thermostat to keep the air near `air_c`."""
@@ -77,6 +75,16 @@ class CaseFilter:
                 self._steps.clear()
             self._steps[grains] = discretise(self.model, grains * _STEP_GRAIN_H)
         return self._steps[grains]
+
+
+def corrected(
+    state: Floats, covariance: Floats, shared: Floats, variance: float, error: float
+) -> tuple[Floats, Floats]:
+    """Kalman's update for one measurement, which a general routine makes ten times as dear.
+
+    `shared` is the covariance of the state with the measurement, and `variance` the error's.
+    """
+    return state + shared * (error / variance), covariance - shared[:, None] * shared / variance
 
 
 def _load_variance(model: CaseModel) -> float:

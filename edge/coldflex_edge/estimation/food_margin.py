@@ -6,7 +6,8 @@ LEAST_QUICKNESS = 1.2
 IDENTIFIED_QUICKNESS = 1.3
 MOST_QUICKNESS = 2.4
 """From the typical freezer's 13 h down to 5.5 h, the quickest food that we know of."""
-UNKNOWN_MARGIN_K = 0.1
+RIPPLE_K = 0.04
+UNKNOWN_MARGIN_K = 0.06
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,11 @@ class FoodMargin:
             max(quickness, LEAST_QUICKNESS) if quickness < MOST_QUICKNESS else MOST_QUICKNESS
         )
 
-    def back_off_k(self, food_sigma_k: float) -> float:
-        """Half a standard deviation of the estimate; for unknown food, a whole one and more."""
+    @property
+    def back_off_k(self) -> float:
+        """For the ripple that samples miss, and more the less is known of the food."""
         doubt = (self.quickness - LEAST_QUICKNESS) / (MOST_QUICKNESS - LEAST_QUICKNESS)
-        return (1 + doubt) / 2 * food_sigma_k + doubt * UNKNOWN_MARGIN_K
+        return RIPPLE_K + doubt * UNKNOWN_MARGIN_K
 
 
 UNIDENTIFIED = FoodMargin(MOST_QUICKNESS)

@@ -32,6 +32,10 @@ class LoadProfile(BaseModel):
     def holding_duty(self, hour: int) -> float:
         return self.level * self.shape[hour]
 
+    def defrost_shares(self, quarters_of_day: list[int]) -> list[float]:
+        slots = self.defrost
+        return [(slots[3 * q] + slots[3 * q + 1] + slots[3 * q + 2]) / 3 for q in quarters_of_day]
+
     def learn_load(self, hour: int, duty: float) -> None:
         """Take in an hour. The level learns first, so that one morning informs the whole day."""
         duty = min(max(duty, 0.02), 1.5)

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.estimation.filter import corrected
 from coldflex_edge.estimation.priors import TYPICAL_COOLING_KW
 from coldflex_shared.arrays import Floats
 
@@ -53,13 +54,13 @@ class PowerSplit:
         self._covariance += hours * WEATHER_DRIFT**2 * np.outer(cooling_kw, cooling_kw)
         self._covariance.flat[:: len(cooling_kw) + 1] += hours * self._drift_kw2
         seen = np.concatenate([effort, defrost, [1.0]])
-        # Written out for one measurement: the general update costs the cube of the store's size.
         shared = self._covariance @ seen
         error_kw = power_kw - seen @ self._kw
         variance = seen @ shared + METER_SIGMA**2 * (cooling_kw @ cooling_kw)
         variance = max(variance, (error_kw / OUTLIER_SIGMAS) ** 2)
-        self._kw = self._kw + shared * error_kw / variance
-        self._covariance -= np.outer(shared, shared) / variance
+        self._kw, self._covariance = corrected(
+            self._kw, self._covariance, shared, variance, error_kw
+        )
         self._publish()
 
     def save(self) -> SavedSplit:

@@ -24,17 +24,16 @@ class Refit:
     present_rmse_1h_c: float
 
     @property
-    def better(self) -> bool:
-        return self.rmse_1h_c < self.present_rmse_1h_c
-
-    @property
-    def credible(self) -> bool:
-        """Near enough to the model in use for its word on the food's time constant to count."""
+    def passes(self) -> bool:
+        """The thermostat's phase blurs the test, so a near tie goes to the newer fit."""
         return self.rmse_1h_c < RIVAL_RATIO * self.present_rmse_1h_c
 
 
 def refit(series: Series, present: CaseModel, typical: CaseModel) -> Refit:
-    """Fit on the older history; then let both models predict the newest, unseen part."""
+    """Fit on the older history, and let both models predict the newest, unseen part.
+
+    A fit that passes is then made again on all of the history, which narrows the food's margin.
+    """
     older = series.head(round(len(series) * (1 - HELD_OUT_SHARE)))
     fit = fit_case(older, typical)
     model = cautious_model(fit, typical)
@@ -44,7 +43,11 @@ def refit(series: Series, present: CaseModel, typical: CaseModel) -> Refit:
         return score_from(len(older), series, rival, Likelihood(older).load_for(rival)).rmse_1h_c
 
     residuals = check_residuals(fit.innovations_k)
-    return Refit(fit, residuals, model, rmse_1h_c(model), rmse_1h_c(present))
+    tested = Refit(fit, residuals, model, rmse_1h_c(model), rmse_1h_c(present))
+    if not tested.passes:
+        return tested
+    fit = fit_case(series, typical, near=fit.model)
+    return replace(tested, fit=fit, model=cautious_model(fit, typical))
 
 
 def cautious_model(fit: Fit, typical: CaseModel) -> CaseModel:

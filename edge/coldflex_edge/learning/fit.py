@@ -79,7 +79,8 @@ class Fit:
         return self.model.food_tau_h < IDENTIFIED_QUICKNESS * (self.quickest_food_tau_h or 0.0)
 
 
-def fit_case(series: Series, prior: CaseModel) -> Fit:
+def fit_case(series: Series, prior: CaseModel, near: CaseModel | None = None) -> Fit:
+    """`near` is a fit to much the same history, from which the search is shorter."""
     if series.seen_h < SHORTEST_H:
         raise FitError(f"only {series.seen_h:.1f} h to fit on, and {SHORTEST_H} h are needed")
     if np.nanstd(series.cooling) < 0.01 or np.nanstd(series.air_c) < 0.01:
@@ -88,8 +89,8 @@ def fit_case(series: Series, prior: CaseModel) -> Fit:
     if likelihood.usable.sum() * series.step_h < SHORTEST_H / 2:
         raise FitError("too many samples are missing")
     try:
-        search = _Search(likelihood, prior)
-        for _ in range(ROUNDS):
+        search = _Search(likelihood, prior, near or prior)
+        for _ in range(ROUNDS if near is None else ROUNDS - 1):
             search.improve()
         return search.result()
     except (np.linalg.LinAlgError, ValueError) as error:
@@ -118,10 +119,11 @@ class _Search:
     variable projection method for solving separable nonlinear least squares problems").
     """
 
-    def __init__(self, likelihood: Likelihood, prior: CaseModel) -> None:
+    def __init__(self, likelihood: Likelihood, prior: CaseModel, start: CaseModel) -> None:
         self.likelihood = likelihood
         self._prior = asdict(prior)
-        self._point = self._at(np.zeros(len(PRIOR_SIGMAS)))
+        self._scale_noise(start.air_noise / prior.air_noise)
+        self._point = self._at(np.log([getattr(start, n) / self._prior[n] for n in PRIOR_SIGMAS]))
         likelihood.reweigh(likelihood.solve(*self._point.regression)[1])
 
     def improve(self) -> None:
@@ -130,7 +132,7 @@ class _Search:
         innovations_k = self._descend()
         likelihood.reweigh(innovations_k)
         scale = math.sqrt(likelihood.variance(innovations_k) / self._point.filters.variance[0])
-        self._prior |= {name: self._prior[name] * scale for name in _NOISES}
+        self._scale_noise(scale)
         self._point = self._at(self._point.logs)
 
     def result(self) -> Fit:
@@ -150,6 +152,9 @@ class _Search:
             DailyLoad(likelihood.daytime, float(gains[DAY_LOAD]), tuple(gains[WAVES])),
             np.where(likelihood.usable, innovations_k, np.nan),
         )
+
+    def _scale_noise(self, scale: float) -> None:
+        self._prior |= {name: self._prior[name] * scale for name in _NOISES}
 
     def _descend(self) -> Floats:
         """Move to the best parameters for the present weights, and give their innovations."""

@@ -1,4 +1,4 @@
-"""Learning while the gateway runs: record, refit now and then, and adopt what predicts better."""
+"""Learning while the gateway runs: record, refit now and then, and adopt what passes its test."""
 
 import logging
 import threading
@@ -60,7 +60,7 @@ class Learner:
             self._fitting = False
             name, result = self._waiting.pop(0), self._finished.get()
             if result is not None:
-                _decide(name, result, controller, self._typical[name])
+                _decide(name, result, controller)
 
     def save(self) -> dict[str, Any]:
         return _Saved(
@@ -97,16 +97,13 @@ class Learner:
         self._finished.put(result)
 
 
-def _decide(name: str, result: Refit, controller: Controller, typical: CaseModel) -> None:
-    present, quickest_h = controller.model(name), result.fit.quickest_food_tau_h
-    if result.better:
-        controller.adopt(name, result.model, result.fit.food_identified, quickest_h)
-    elif result.credible and quickest_h is not None and present != typical:
-        # The model adopted earlier stays, but its margin follows the newer evidence.
-        controller.adopt(name, present, False, quickest_h)
+def _decide(name: str, result: Refit, controller: Controller) -> None:
+    if result.passes:
+        fit = result.fit
+        controller.adopt(name, result.model, fit.food_identified, fit.quickest_food_tau_h)
     daytime = result.fit.load.daytime
     log.info(
-        "model adopted" if result.better else "model kept",
+        "model adopted" if result.passes else "model kept",
         extra={
             "case": name,
             "rmse_1h_c": round(result.rmse_1h_c, 3),

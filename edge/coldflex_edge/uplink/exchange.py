@@ -47,7 +47,7 @@ class Uplink:
 
     def report(self, sample: Telemetry | None, decision: Decision | None) -> None:
         """Send a cycle's sample, and whatever its decision has to tell the cloud."""
-        news = [] if decision is None else [decision.plan]
+        news = [] if decision is None else [decision.plan, decision.answer]
         self.sender.report(sample, *news)
 
     def exchange(self, permission: AskedMode) -> bool:

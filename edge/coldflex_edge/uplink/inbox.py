@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from coldflex_edge.control.store import Commands
 from coldflex_edge.uplink.clock_trust import TOLERANCE_S
-from coldflex_shared.messages import Command, CommandAck, Dispatch, PriceSignal, Reserve
+from coldflex_shared.messages import Command, CommandAck, Dispatch, PriceSignal, Question, Reserve
 
 _KINDS: dict[str, type[Command]] = {
-    kind.__name__: kind for kind in (PriceSignal, Reserve, Dispatch)
+    kind.__name__: kind for kind in (PriceSignal, Reserve, Dispatch, Question)
 }
 _C = TypeVar("_C", bound=Command)
 
@@ -34,6 +34,7 @@ class Inbox:
             prices=self.in_force(PriceSignal, now),
             reserve=self.in_force(Reserve, now),
             dispatch=self.in_force(Dispatch, now),
+            question=self.in_force(Question, now),
         )
 
     def in_force(self, kind: type[_C], now: datetime) -> _C | None:

@@ -12,8 +12,6 @@ from typing import Any
 import highspy
 import numpy as np
 
-from coldflex_edge.control.solver import loaded
-from coldflex_edge.control.sparse import Builder
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER
 from coldflex_sim.plant.compressors import EVAPORATION_BELOW_AIR_K, cop
@@ -21,6 +19,7 @@ from coldflex_sim.plant.design import StoreDesign
 from coldflex_sim.plant.disturbances import Disturbances, disturbances_between
 from coldflex_sim.plant.heat import Temperatures, exchange_heat
 from coldflex_sim.plant.store import Plant
+from coldflex_sim.trial.programme import Builder, loaded
 
 FAR_C = 60.0
 LATE_AIR_COST = 20.0
@@ -87,7 +86,7 @@ def _cheapest(
     price: Floats,
     kw_per_kw: Callable[[Floats], Floats],
 ) -> Floats:
-    builder = Builder(len(price), 0)
+    builder = Builder(len(price))
     ends = [builder.columns(1, 0.0, -FAR_C, top) for top in (FAR_C, food_max_c, FAR_C)]
     mean_air = builder.columns(1, 0.0, *air_range_c)
     cooling = builder.columns(1, 0.0, 0.0, capacity_kw)

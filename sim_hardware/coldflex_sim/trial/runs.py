@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from coldflex_edge.control.solver import loaded
-from coldflex_edge.control.sparse import Builder
 from coldflex_shared.errors import InputError
 from coldflex_sim.trial.checkpoints import fingerprint
 from coldflex_sim.trial.fleets import leg_ends, run_leg
@@ -66,7 +64,7 @@ def runs_of(trial: Trial, comparisons: Collection[str]) -> list[Run]:
         runs.append(Run("own", plant_key, partial(_whole, own)))
     if "optimum" in comparisons:
         price = trial.price_eur_per_mwh
-        key = fingerprint((loaded.__module__, Builder.__module__), plant_key, price.tobytes())
+        key = fingerprint((), plant_key, price.tobytes())
         for index in range(stores.count):
             best = partial(run_optimum, stores, index, period.start, price)
             runs.append(Run(f"optimum-{index}", key, partial(_whole, best)))

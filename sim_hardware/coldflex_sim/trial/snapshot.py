@@ -13,7 +13,6 @@ from queue import SimpleQueue
 from typing import Any
 
 import cloudpickle
-import highspy
 import numpy as np
 import sqlalchemy as sa
 
@@ -21,7 +20,6 @@ from coldflex_cloud.prices.history import PriceHistory
 from coldflex_sim.trial.scratch import Scratch
 
 _LOCK, _REENTRANT_LOCK = type(threading.Lock()), type(threading.RLock())
-_BASIS_FIELDS = ("valid", "alien", "was_alien", "col_status", "row_status")
 
 
 def take(root: object, scratch: Scratch, prices: PriceHistory) -> bytes:
@@ -59,8 +57,6 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _outside, ("path", *value.relative_to(self._scratch.folder).parts)
         if isinstance(value, sqlite3.Connection):
             return _database, (value.serialize(),)
-        if isinstance(value, highspy.HighsBasis):
-            return _basis, ({name: getattr(value, name) for name in _BASIS_FIELDS},)
         if isinstance(value, SimpleQueue):
             return _queue, (_peek(value),)
         if type(value) in (_LOCK, _REENTRANT_LOCK):
@@ -97,13 +93,6 @@ def _database(content: bytes) -> sqlite3.Connection:
     connection = sqlite3.connect(":memory:")
     connection.deserialize(content)
     return connection
-
-
-def _basis(fields: dict[str, object]) -> Any:
-    basis = highspy.HighsBasis()
-    for name, value in fields.items():
-        setattr(basis, name, value)
-    return basis
 
 
 def _peek(queue: SimpleQueue[object]) -> list[object]:

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from coldflex_edge.control import solver
+from coldflex_edge.control import planner
 from coldflex_shared.messages import Dispatch, Reserve, Segment
 from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, quarters_from
 from tests.edge.control.rig import PEAKY, START, Rig, prices
@@ -108,13 +108,13 @@ def test_a_reserve_is_held_through_the_price_peak():
 def test_a_hung_solver_is_abandoned_and_the_last_plan_goes_on(monkeypatch):
     rig = Rig(solver_deadline_s=600).run(1, prices=prices(PEAKY))
     release = threading.Event()
-    monkeypatch.setattr(solver.Solver, "_solve_groups", lambda *_: release.wait() and None)
-    monkeypatch.setattr(rig.controller._planner._solver, "_deadline_s", 0.01)
+    monkeypatch.setattr(planner, "solve_holding", lambda *_: release.wait() and None)
+    monkeypatch.setattr(rig.controller._planner.deadline, "seconds", 0.01)
     try:
-        rig.run(3, prices=prices(PEAKY))
+        rig.run(6, prices=prices(PEAKY))
         assert not rig.at_own_setpoints
-        assert offers_nothing(rig.plans[START + 3 * HOUR])
-        rig.run(10, prices=prices(PEAKY))
+        assert offers_nothing(rig.plans[START + 6 * HOUR])
+        rig.run(6, prices=prices(PEAKY))
         assert rig.at_own_setpoints
         assert rig.decision.mode == "fallback"
     finally:
@@ -127,19 +127,20 @@ def order(start, power_kw, quarters=1, expires_at=START + 9 * DAY):
 
 
 def test_orders_both_ways_are_met_from_the_headroom_offered():
-    rig = Rig(cases=6).run(24, prices=prices(PEAKY))
+    rig = Rig(cases=6).run(20, prices=FLAT)
     errors_kw, orders_kw = [], []
     for sign in (1, -1) * 3:
-        rig.run(1 + 55 / 60, prices=prices(PEAKY))
+        rig.run(3 + 55 / 60, prices=FLAT)
         quarter = rig.plant.now + 5 * MINUTE
         plan = rig.plans[quarter - HOUR]
         room = plan.headroom[0]
         orders_kw.append(0.7 * (room.up_kw if sign > 0 else room.down_kw)[4])
         wanted_kw = plan.power_kw[4] - sign * orders_kw[-1]
-        rig.run(20 / 60, 60, prices=prices(PEAKY), dispatch=order(quarter, wanted_kw))
+        rig.run(20 / 60, 60, prices=FLAT, dispatch=order(quarter, wanted_kw))
         errors_kw.append(abs(rig.drawn_kw(quarter) - wanted_kw))
     assert np.mean(orders_kw) > 0.6
     assert np.mean(errors_kw) < 0.2 * np.mean(orders_kw)
+    assert min(rig.steered.guard.writes_left().values()) >= 6
     assert rig.food_minutes_over == 0
 
 
@@ -162,4 +163,4 @@ def test_the_plan_shows_an_order_and_its_rebound():
     dispatch = order(rig.plant.now + QUARTER, 0.5 * free[1])
     plan = rig.run(1 / 60, 60, prices=FLAT, dispatch=dispatch).decision.plan
     assert plan.power_kw[1] == pytest.approx(0.5 * free[1], abs=0.25)
-    assert plan.power_kw[2] > free[2] + 0.2
+    assert plan.power_kw[2] > 1.25 * free[2]

@@ -143,14 +143,14 @@ def test_a_prediction_uses_no_later_air(fit):
 
 def test_a_refit_replaces_a_wrong_model():
     result = refit(freezer(), TYPICAL, TYPICAL)
-    assert result.better and result.rmse_1h_c < 0.5 * result.present_rmse_1h_c
+    assert result.passes and result.rmse_1h_c < 0.5 * result.present_rmse_1h_c
 
 
 def test_a_fit_to_a_spoilt_past_does_not_replace_the_right_model(fit):
     series = freezer()
     # For the first three days the valve was reported at 60 % of its true opening.
     cooling = series.cooling * np.where(np.arange(len(series)) < 864, 0.6, 1.0)
-    assert not refit(replace(series, cooling=cooling), fit.model, TYPICAL).better
+    assert not refit(replace(series, cooling=cooling), fit.model, TYPICAL).passes
 
 
 def test_unflagged_defrosts_give_their_daily_times_despite_an_open_door():

@@ -74,18 +74,17 @@ def test_learning_goes_on_after_a_restart(controller):
     assert controller.model("ice").cooling_k_per_h == pytest.approx(TRUE.cooling_k_per_h, rel=0.1)
 
 
-@pytest.mark.parametrize(("error_c", "narrows"), [(1.05, True), (1.5, False)])
-def test_a_losing_fit_moves_only_the_margin_and_only_if_close(
-    controller, monkeypatch, error_c, narrows
+@pytest.mark.parametrize(("error_c", "is_adopted"), [(1.05, True), (1.5, False)])
+def test_a_new_fit_wins_a_near_tie_but_not_a_clear_loss(
+    controller, monkeypatch, error_c, is_adopted
 ):
     won = learner_module.refit(freezer(), TYPICAL, TYPICAL)
     lost = replace(won, rmse_1h_c=error_c, present_rmse_1h_c=1.0)
     monkeypatch.setattr(learner_module, "refit", lambda *_: lost)
-    controller.adopt("ice", TRUE, False)
     adopted = []
     monkeypatch.setattr(controller, "adopt", lambda *arguments: adopted.append(arguments))
     feed(Learner(CASES, inline=True), controller, range(384))
-    assert [model for _, model, *_ in adopted] == [TRUE] * narrows
+    assert [model for _, model, *_ in adopted] == [won.model] * is_adopted
     assert all(6 < quickest_h < TRUE.food_tau_h for *_, quickest_h in adopted)
 
 

@@ -1,17 +1,18 @@
-"""A linear programme over a horizon, gathered block by block into sparse arrays for HiGHS.
-
-Each quarter keeps its place among the rows and columns as the horizon moves on: the index is the
-quarter's number modulo the horizon. The last basis then still fits the next programme.
-"""
+"""A linear programme over quarters, gathered block by block into sparse arrays for HiGHS."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import highspy
 import numpy as np
 from scipy.sparse import coo_array, csc_array
 
 from coldflex_shared.arrays import Floats, Ints
 
 Values = Floats | float
+ITERATIONS_PER_ROW = 20
+"""Ends a solve that cycles, at the same point on every machine."""
+_DEVEX = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,8 @@ class Programme:
 
 
 class Builder:
-    def __init__(self, quarters: int, first_quarter: int) -> None:
-        self._ring = (first_quarter + np.arange(quarters)) % quarters
+    def __init__(self, quarters: int) -> None:
+        self._quarters = quarters
         self._columns: list[tuple[Ints, Values, Values, Values]] = []
         self._rows: list[tuple[Ints, Values, Values]] = []
         self._terms: list[tuple[Ints, Ints, Values]] = []
@@ -68,4 +69,32 @@ class Builder:
         return Programme(cost, lower, upper, row_lower, row_upper, matrix)
 
     def _block(self, start: int, count: int) -> Ints:
-        return start + len(self._ring) * np.arange(count)[:, None] + self._ring
+        return start + np.arange(count * self._quarters).reshape(count, -1)
+
+
+def loaded(programme: Programme) -> Any:
+    matrix = programme.matrix
+    rows, columns = matrix.shape
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("simplex_iteration_limit", ITERATIONS_PER_ROW * rows)
+    # Steepest-edge weights for a given basis cost more than the few iterations that follow.
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+    highs.passModel(
+        columns,
+        rows,
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        programme.cost,
+        programme.lower,
+        programme.upper,
+        programme.row_lower,
+        programme.row_upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        np.zeros(columns, np.int32),
+    )
+    return highs

@@ -1,0 +1,123 @@
+"""Answering the cloud's questions about tomorrow, by solving the MPC for each scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coldflex_edge.control.dynamics import Singles
+from coldflex_edge.control.flexibility import as_kw
+from coldflex_edge.control.horizon import DAY_QUARTERS, quarter_number
+from coldflex_edge.control.mpc import Problem, solve
+from coldflex_edge.control.planner import Planner
+from coldflex_edge.control.problem import (
+    Standing,
+    fixed_kw,
+    problem_of,
+    rack_share_of,
+    singles,
+    standings_at,
+    start_of,
+)
+from coldflex_edge.control.reserve import HOURLY, reserved_kw, share_reserve
+from coldflex_edge.control.rollout import roll_out
+from coldflex_edge.control.situation import HORIZON, Situation
+from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import Answer, Outcome, Question
+from coldflex_shared.timegrid import QUARTER
+
+GROUP_CASES = 8
+"""Cases solved together, which bounds the memory that many scenarios take."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """A question laid over the horizon. Series start with the situation."""
+
+    question: Question
+    standings: Sequence[Standing]
+    first: int
+    asked: slice
+    price: Floats
+    """[quarter, scenario]"""
+    rack_share: Floats | None
+    reserve_kw: Floats
+    fixed_kw: Floats
+
+    def answer(self) -> Answer:
+        everyone = self._problem(self.standings)
+        parts_kw = None
+        if self.question.about == "power":
+            start = start_of(self.standings, everyone)
+            parts_kw = share_reserve(everyone, start, self.reserve_kw[self.first :])
+        asked = slice(self.asked.start - self.first, self.asked.stop - self.first)
+        shape = (asked.stop - asked.start, len(self.question.scenarios))
+        (power_kw, up_kw, down_kw), stored_kwh = np.zeros((3, *shape)), np.zeros(shape[1])
+        for first_case in range(0, len(self.standings), GROUP_CASES):
+            rows = slice(first_case, first_case + GROUP_CASES)
+            problem = replace(
+                self._problem(self.standings[rows]),
+                reserve_price=self._reserve_price(),
+                reserve_kw=None if parts_kw is None else parts_kw[:, :, rows],
+            )
+            start, cases = start_of(self.standings[rows], problem), problem.cases
+            rollout = roll_out(solve(problem), start, range(-(-asked.stop // HOURLY)))
+            power_kw += rollout.power_kw()[asked].sum(axis=1)
+            up_kw += rollout.headroom_kw(0)[asked].sum(axis=1)
+            down_kw += rollout.headroom_kw(1)[asked].sum(axis=1)
+            colder_k = cases.limit_c - rollout.food_c[asked.stop - 1]
+            stored_kwh += (cases.food_kwh_per_k * colder_k).sum(axis=0)
+        power_kw += self.fixed_kw[self.asked, None]
+        outcomes = [
+            Outcome(power_kw=as_kw(power), stored_kwh=round(stored, 3))
+            if self.question.about == "power"
+            else Outcome(up_kw=as_kw(up), down_kw=as_kw(down))
+            for power, up, down, stored in zip(
+                power_kw.T, up_kw.T, down_kw.T, stored_kwh, strict=True
+            )
+        ]
+        return Answer(question_id=self.question.id, outcomes=tuple(outcomes))
+
+    def _problem(self, standings: Sequence[Standing]) -> Problem:
+        cases, minutes = [standing.case for standing in standings], self.question.minutes
+        return problem_of(cases, self.first, HOURLY, self.price, minutes, self.rack_share)
+
+    def _reserve_price(self) -> Singles:
+        price = np.zeros((HORIZON, 2, len(self.question.scenarios)))
+        price[self.asked] = np.transpose(
+            [(one.up_eur_per_mw_h, one.down_eur_per_mw_h) for one in self.question.scenarios]
+        )
+        return singles(price[self.first :])
+
+
+def pose(
+    question: Question,
+    situation: Situation,
+    planner: Planner,
+    rack_kw: float | None,
+    writes_left: Mapping[str, int],
+) -> Posed | None:
+    """None if the quarters asked about do not lie within the horizon."""
+    now, first = situation.start, -quarter_number(situation.start) % HOURLY
+    scenarios = np.transpose([scenario.price_eur_per_mwh for scenario in question.scenarios])
+    begins = (question.start - now) // QUARTER
+    asked = slice(begins, begins + len(scenarios))
+    if planner.solved is None or asked.start < first or asked.stop > HORIZON - HOURLY:
+        return None
+    inputs = planner.solved.inputs
+    guess = planner.price_eur_per_mwh(inputs.prices, now)
+    price = guess[:, None].repeat(scenarios.shape[1], axis=1)
+    price[asked] = scenarios
+    # The day after is taken to lie halfway between the scenario and the usual.
+    for quarter in range(max(asked.stop, DAY_QUARTERS), HORIZON):
+        price[quarter] = (price[quarter - DAY_QUARTERS] + guess[quarter]) / 2
+    return Posed(
+        question,
+        standings_at(situation, planner.setpoints_c, first, writes_left),
+        first,
+        asked,
+        price + planner.tariff_eur_per_mwh(now)[:, None],
+        rack_share_of(situation, rack_kw),
+        reserved_kw(inputs.reserve, now, HORIZON),
+        fixed_kw(situation),
+    )
