@@ -116,7 +116,7 @@ def pose(
         standings_at(situation, planner.setpoints_c, first, writes_left),
         first,
         asked,
-        price + planner.tariff_eur_per_mwh(now)[:, None],
+        price + planner.tariff_eur_per_mwh(now, HORIZON)[:, None],
         rack_share_of(situation, rack_kw),
         reserved_kw(inputs.reserve, now, HORIZON),
         fixed_kw(situation),

@@ -104,7 +104,7 @@ class Planner:
         """Known or guessed, without the tariff, over the horizon."""
         return self._prices.forecast(prices, start, HORIZON)
 
-    def tariff_eur_per_mwh(self, start: datetime, quarters: int = HORIZON) -> Floats:
+    def tariff_eur_per_mwh(self, start: datetime, quarters: int) -> Floats:
         return self._spec.tariff.eur_per_mwh(quarters_from(start, quarters))
 
     def update(self, situation: Situation, inputs: Inputs, writes_left: Mapping[str, int]) -> None:
@@ -144,7 +144,7 @@ class Planner:
         """The MPC takes over at the first half hour after the setpoints already announced."""
         now, first = situation.start, PUBLISHED if self.setpoints_c else 0
         first += -(quarter_number(now) + first) % STEP
-        price = self.price_eur_per_mwh(inputs.prices, now) + self.tariff_eur_per_mwh(now)
+        price = self.price_eur_per_mwh(inputs.prices, now) + self.tariff_eur_per_mwh(now, HORIZON)
         problem = problem_of(
             list(situation.flexible.values()),
             first,
