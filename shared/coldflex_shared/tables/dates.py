@@ -49,7 +49,7 @@ class Stamps:
     offset_s: Floats
 
 
-def parse_stamps(cells: list[str]) -> Stamps:
+def parse_stamps(cells: list[str], day_first: bool = False) -> Stamps:
     if not _NOT_ISO.search("\n".join(cells)):
         with suppress(ValueError):  # the slower road names the row
             wall_s = np.array(cells, dtype="datetime64[s]").astype(np.int64)
@@ -57,7 +57,7 @@ def parse_stamps(cells: list[str]) -> Stamps:
     if cells and all(_COUNT.fullmatch(cell) for cell in cells):
         return _parse_counts(cells)
     day_texts, clock_texts = _split(cells)
-    days = _parse_days(day_texts, cells)
+    days = _parse_days(day_texts, cells, day_first)
     clocks = {text: _parse_clock(text) for text in set(clock_texts)}
     times = [clocks[text] for text in clock_texts]
     if None in times:
@@ -93,7 +93,7 @@ def _split(cells: list[str]) -> tuple[list[str], list[str]]:
     return days, clocks
 
 
-def _parse_days(texts: list[str], cells: list[str]) -> Ints:
+def _parse_days(texts: list[str], cells: list[str], day_first: bool) -> Ints:
     """Days since 1970. The column as a whole must show whether day or month comes first."""
     readings = {text: _readings(text) for text in dict.fromkeys(texts)}
     orders = {0, 1}
@@ -106,7 +106,7 @@ def _parse_days(texts: list[str], cells: list[str]) -> Ints:
             raise CellError(
                 texts.index(text), f"'{text}' has day and month in another order than rows above"
             )
-    if len(orders) == 2:
+    if len(orders) == 2 and not day_first:
         for text, days in readings.items():
             if days[0] != days[1]:
                 raise CellError(

@@ -16,7 +16,7 @@ from coldflex_shared.tables.grid import (
     build_table,
     find_header,
 )
-from coldflex_shared.tables.table import Table
+from coldflex_shared.tables.table import NoTable, Table
 
 # A comma comes last because it also occurs inside names and numbers.
 _SEPARATORS = ";\t|,"
@@ -32,7 +32,7 @@ def parse_delimited(path: Path, text: str, expect: Collection[str]) -> Table:
         if (header := _header_with(path, lines, separator, expect))
     }
     if not headers:
-        raise InputError(
+        raise NoTable(
             f"{path}: no header found; the table needs a row of column names, "
             "separated by semicolons, commas or tabs"
         )

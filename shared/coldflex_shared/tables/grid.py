@@ -18,6 +18,8 @@ MAX_ROWS = 3_000_000
 MAX_COLUMNS = 2_000
 _ROWS_AT_A_TIME = 500
 _VALUE = re.compile(r"[-+−]?[\d.,][\d\s.,:/+TZe-]*|.*\d:\d\d.*")
+_AREA_LABEL = re.compile(r"[A-Z]{3}\|[\w -]+")
+"""ENTSO-E ends a header with the likes of BZN|DK2, and puts no cells beneath it."""
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,21 @@ def _is_moment(cell: str) -> bool:
     return ":" in cell and looks_like_date(cell)
 
 
-def build_table(path: Path, rows: Iterator[Row], header_index: int, line_word: str) -> Table:
+def build_table(
+    path: Path, rows: Iterator[Row], header_index: int, line_word: str, *, exact_cells: bool = False
+) -> Table:
+    """With `exact_cells`, as in a workbook, no stray separator can have moved a value."""
     title = " ".join(cell for _, cells in islice(rows, header_index) for cell in cells if cell)
     header = next(rows)[1]
-    while not header[-1].strip():
-        header = header[:-1]
+    grid_width = len(header)
+    while not header[-1].strip() or (len(header) > 2 and _AREA_LABEL.fullmatch(header[-1].strip())):
+        title, header = f"{title} {header[-1]}".strip(), header[:-1]
+    if grid_width > len(header):
+        rows = _without_margin(rows, len(header), grid_width, exact_cells)
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
-    body = _body(f"{path}, {line_word}", rows, header)
+    notes: list[str] = []
+    body = _body(f"{path}, {line_word}", rows, header, notes)
     lines: list[int] = []
     pieces: list[list[str]] = [[] for _ in header]
     while chunk := list(islice(body, _ROWS_AT_A_TIME)):
@@ -75,6 +84,7 @@ def build_table(path: Path, rows: Iterator[Row], header_index: int, line_word: s
         lines=np.array(lines, dtype=np.int64),
         line_word=line_word,
         title=title,
+        properties={"notes": " ".join(notes)} if notes else {},
     )
 
 
@@ -86,8 +96,17 @@ def join_cells(cells: Sequence[str]) -> str:
     return text
 
 
-def _body(place: str, rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
-    """Rows as wide as the header, without empty rows, repeated headers and closing notes."""
+def _without_margin(
+    rows: Iterable[Row], width: int, grid_width: int, exact_cells: bool
+) -> Iterator[Row]:
+    """Cells under no heading are a user's own sums; in text, only if an empty column parts them."""
+    for line, cells in rows:
+        apart = width < len(cells) <= grid_width and not cells[width].strip()
+        yield line, cells[:width] if exact_cells or apart else cells
+
+
+def _body(place: str, rows: Iterable[Row], header: list[str], notes: list[str]) -> Iterator[Row]:
+    """Rows as wide as the header. Empty rows and repeated headers go; footnotes join `notes`."""
     width = len(header)
     note_line = None
     for line, cells in rows:
@@ -98,6 +117,7 @@ def _body(place: str, rows: Iterable[Row], header: list[str]) -> Iterator[Row]:
                 continue
             if _is_note(filled):
                 note_line = note_line or line
+                notes += filled
                 continue
             if note_line:
                 raise InputError(f"{place} {note_line}: text in the middle of the table")

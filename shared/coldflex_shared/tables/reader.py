@@ -7,7 +7,7 @@ from pathlib import Path
 from coldflex_shared.errors import InputError
 from coldflex_shared.tables.delimited import parse_delimited
 from coldflex_shared.tables.records import parse_records
-from coldflex_shared.tables.table import Table
+from coldflex_shared.tables.table import NoTable, Table
 from coldflex_shared.tables.text import MEGABYTE, decode, read_limited
 from coldflex_shared.tables.workbook import parse_workbook
 
@@ -30,5 +30,5 @@ def parse_table(path: Path, data: bytes, expect: Collection[str] = ()) -> Table:
     if _JSON_START.match(text):
         return parse_records(path, text)
     if text[:200].lstrip().startswith("<"):
-        raise InputError(f"{path}: a web page or XML, not a table")
+        raise NoTable(f"{path}: a web page or XML, not a table")
     return parse_delimited(path, text, expect)

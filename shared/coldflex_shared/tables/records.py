@@ -9,11 +9,14 @@ import numpy as np
 from coldflex_shared.errors import InputError
 from coldflex_shared.tables.grid import MAX_COLUMNS, join_cells
 from coldflex_shared.tables.numbers import number_text
-from coldflex_shared.tables.table import Table, name_key
+from coldflex_shared.tables.table import NoTable, Table, name_key
 
 
 def parse_records(path: Path, text: str) -> Table:
-    document = _parse_json(path, text)
+    return table_of_records(path, parse_json(path, text))
+
+
+def table_of_records(path: Path, document: Any) -> Table:
     beside = (
         {name_key(key): value for key, value in document.items()}
         if isinstance(document, dict)
@@ -22,7 +25,7 @@ def parse_records(path: Path, text: str) -> Table:
     records = beside.pop("records", None)
     if not isinstance(records, list):
         said = f"; it says: {str(beside['message'])[:200]}" if "message" in beside else ""
-        raise InputError(f"{path}: the JSON has no list of 'records'{said}")
+        raise NoTable(f"{path}: the JSON has no list of 'records'{said}")
     names: dict[str, object] = {}
     for number, record in enumerate(records, start=1):
         if not isinstance(record, dict):
@@ -42,7 +45,7 @@ def parse_records(path: Path, text: str) -> Table:
     )
 
 
-def _parse_json(path: Path, text: str) -> Any:
+def parse_json(path: Path, text: str) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record = dict(pairs)
         if len(record) < len(pairs):

@@ -14,6 +14,10 @@ from coldflex_shared.errors import InputError
 from coldflex_shared.tables.numbers import CellError, decimal_mark, parse_numbers
 
 
+class NoTable(InputError):
+    """The file is of another kind, as opposed to a table with a fault in it."""
+
+
 def name_key(name: str) -> str:
     """What is left of a column's name without letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold().replace("€", "eur"))
@@ -27,10 +31,12 @@ class Table:
     column_texts: tuple[str, ...] = field(repr=False)
     lines: Ints = field(repr=False)
     line_word: str = "line"
-    # What stood above the header, or beside the records of a JSON reply.
+    # What stood above the header; and beside the records of a JSON reply, or below the rows.
     title: str = ""
     properties: Mapping[str, str] = field(default_factory=dict)
     usual_decimal_mark: str | None = None
+    day_first: bool = False
+    """Set by a reader that knows the layout; otherwise the dates must show their order."""
 
     def __len__(self) -> int:
         return len(self.lines)

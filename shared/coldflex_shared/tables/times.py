@@ -99,7 +99,7 @@ def _stamps(column: Column) -> Stamps:
         starts = [match[1] if (match := _CLOCK_ONLY.fullmatch(text)) else text for text in times]
         cells = [f"{day} {start}" for day, start in zip(cells, starts, strict=True)]
     try:
-        stamps = parse_stamps(cells)
+        stamps = parse_stamps(cells, column.table.day_first)
     except CellError as error:
         raise column.error(error.row, error.cause) from None
     offsets_s, first_rows = np.unique(stamps.offset_s, return_index=True)
@@ -129,13 +129,15 @@ def _utc_s(column: Column, stamps: Stamps) -> Ints:
         return np.where(bare, utc_s - offset_s, utc_s)
     if foreign := _FOREIGN.search(column.name):
         raise column.error(0, f"times in {foreign[0]} are not supported; use UTC or Danish time")
-    if not bare.all():
+    # Under a Danish header, some write the zone only in the hour that autumn repeats.
+    if not bare.all() and not _DANISH.search(name_key(column.name)):
         raise column.error(int(bare.argmax()), "this time has no UTC offset, while others have")
     try:
-        return to_utc(stamps.wall_s)
+        utc_s[bare] = to_utc(stamps.wall_s[bare])
     except CellError as error:
-        cause = f"'{column.texts()[error.row]}': {error.cause}"
-        raise column.error(error.row, cause) from None
+        row = int(np.flatnonzero(bare)[error.row])
+        raise column.error(row, f"'{column.texts()[row]}': {error.cause}") from None
+    return utc_s
 
 
 def _check_agreement(utc_s: Ints, utc: Column, danish: Column) -> None:

@@ -4,6 +4,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from io import BytesIO
 from itertools import islice
@@ -14,7 +15,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 from coldflex_shared.errors import InputError
 from coldflex_shared.tables.grid import HEADER_WITHIN_ROWS, Row, build_table, find_header
 from coldflex_shared.tables.numbers import number_text
-from coldflex_shared.tables.table import Table
+from coldflex_shared.tables.table import NoTable, Table
 from coldflex_shared.tables.text import MEGABYTE
 
 MAX_UNPACKED_BYTES = 1_000 * MEGABYTE
@@ -44,12 +45,13 @@ def parse_workbook(path: Path, data: bytes, expect: Collection[str]) -> Table:
         or found[:1]
     )
     if not likely:
-        raise InputError(f"{path}: no sheet has a row of column names")
+        raise NoTable(f"{path}: no sheet has a row of column names")
     if len(likely) > 1:
         names = " and ".join(f"'{sheet.name}'" for sheet, _ in likely)
         raise InputError(f"{path}: the sheets {names} each hold a table; save one to a file")
     sheet, header = likely[0]
-    return build_table(path, _rows(sheet), header.index, "row")
+    table = build_table(path, _rows(sheet), header.index, "row", exact_cells=True)
+    return replace(table, properties={**table.properties, "sheet": sheet.name})
 
 
 def _check_size(path: Path, data: bytes) -> None:
