@@ -21,7 +21,6 @@ def show(
 ) -> None:
     """Show what price files hold, and their gaps."""
     from coldflex_cloud.prices.files import read_prices
-    from coldflex_cloud.prices.history import CREDIT
     from coldflex_cloud.prices.listing import csv_lines, gap_lines, summary_lines
 
     loaded = read_prices(paths, zone)
@@ -30,10 +29,10 @@ def show(
     gaps = list(gap_lines(loaded))
     if csv:
         sys.stdout.writelines(csv_lines(loaded))
-        print(*(f"warning: {gap}" for gap in gaps), CREDIT, sep="\n", file=sys.stderr)
+        print(*(f"warning: {gap}" for gap in gaps), loaded.credit, sep="\n", file=sys.stderr)
     elif loaded.series:
         print(f"Prices for {zone} in EUR/MWh; capacity in EUR/MW per hour\n")
-        print(*summary_lines(loaded), "", *(gaps or ["No gaps."]), "", CREDIT, sep="\n")
+        print(*summary_lines(loaded), "", *(gaps or ["No gaps."]), "", loaded.credit, sep="\n")
     else:
         print(f"No prices for {zone}.")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coldflex_cloud.prices.history import Series
+from coldflex_cloud.prices.zones import ZONES, zones_in
 from coldflex_shared.errors import InputError
 from coldflex_shared.tables.table import Column, Table, name_key
 
@@ -34,7 +35,8 @@ _ENERGINET = {
 _REPEATED = {"SpotPriceEUR", "mFRRMarginalPriceUpEUR", "mFRRMarginalPriceDownEUR"}
 VOLUMES = (Series.ACTIVATED_UP_MW, Series.ACTIVATED_DOWN_MW)
 PRICES = tuple(series for series in Series if series not in VOLUMES)
-HEADER_NAMES = (*_ENERGINET, "TimeUTC", "TimeDK", "HourUTC", "HourDK", "time", "price_eur_per_mwh")
+_TIME_NAMES = ("TimeUTC", "TimeDK", "HourUTC", "HourDK", "time", "MTU (CET/CEST)", "MTU (UTC)")
+HEADER_NAMES = (*_ENERGINET, *_TIME_NAMES, "Delivery Start (CET)", "price_eur_per_mwh")
 
 _CURRENCY = r"eurocents?|euro?|cents?|ct|dkk|kr|øre|ore|sek|nok|usd|gbp"
 _PLAIN_NAME = re.compile(
@@ -44,6 +46,11 @@ _PLAIN_NAME = re.compile(
 )
 _UNITS = {"eur": 1.0, "eurmwh": 1.0, "eurmw": 1.0, "eurkwh": 1000.0, "ctkwh": 10.0}
 _UNIT_IN_TEXT = re.compile(rf"(?<![a-zø])({_CURRENCY}|€)(?![a-z])(?: ?(?:/|per|pr\.?) ?([mk]wh?))?")
+_OTHER_RESERVE = re.compile(r"afrr|fcr|ffr")
+
+
+class OtherKind(InputError):
+    """The file may be sound, but holds none of the prices that Coldflex uses."""
 
 
 @dataclass(frozen=True)
@@ -55,16 +62,36 @@ class PriceColumn:
     dkk: Column | None = None
 
 
+def check_kind(table: Table) -> None:
+    """Other reserves' datasets can have mFRR's columns, and then only a name tells them apart."""
+    name = table.properties.get("dataset") or table.path.name
+    series = {price.series for price in _energinet_columns(table)}
+    is_capacity = series and series <= {Series.CAPACITY_UP, Series.CAPACITY_DOWN}
+    says_mfrr = "mfrr" in f"{name} {table.header}".lower()
+    if is_capacity and _OTHER_RESERVE.search(name.lower()) and not says_mfrr:
+        raise OtherKind(f"{table.path}: '{name}' is another reserve than mFRR")
+    if not series and not _plain_names(table) and not only_in_dkk(table):
+        zones = zones_in(" ".join(table.header))
+        foreign = f" for a Danish zone (it names {zones[0]})" if set(zones) - set(ZONES) else ""
+        raise OtherKind(
+            f"{table.path}: no prices found{foreign}; expected a file from Energi Data Service, "
+            "ENTSO-E or Nord Pool, or a time and a column such as price_eur_per_mwh; "
+            f"{table.list_columns()}"
+        )
+
+
+def is_energinet(table: Table) -> bool:
+    """A user may well call a column spot_price_eur, but hardly its time HourUTC too."""
+    own_time = any(re.fullmatch("hourutc|hourdk|timedk", name_key(name)) for name in table.header)
+    return bool(_energinet_columns(table)) and (own_time or "time_utc" not in table.header)
+
+
 def price_columns(table: Table, zone: str) -> list[PriceColumn]:
+    """Of a table that passed `check_kind`."""
     found = _energinet_columns(table) or _plain_columns(table, zone)
-    if found:
-        return found
-    if lacking := only_in_dkk(table):
-        raise InputError(lacking[0])
-    raise InputError(
-        f"{table.path}: no prices found; expected an Energi Data Service dataset, or a time and "
-        f"a column such as price_eur_per_mwh; {table.list_columns()}"
-    )
+    if not found:
+        raise InputError(only_in_dkk(table)[0])
+    return found
 
 
 def only_in_dkk(table: Table) -> list[str]:
@@ -95,14 +122,18 @@ def _energinet_columns(table: Table) -> list[PriceColumn]:
     ]
 
 
-def _plain_columns(table: Table, zone: str) -> list[PriceColumn]:
+def _plain_names(table: Table) -> list[tuple[Column, re.Match[str]]]:
     """Columns named like `price_eur_per_mwh`, `Spot (€/MWh)` or `imbalance_eur`."""
-    named = [
+    return [
         (column, match)
         for column in table.columns
         if (key := name_key(column.name)) and (match := _PLAIN_NAME.fullmatch(key))
         if re.search(rf"{_CURRENCY}|pri[cs]|spot|value|dk\d", key) or match[1]
     ]
+
+
+def _plain_columns(table: Table, zone: str) -> list[PriceColumn]:
+    named = _plain_names(table)
     ours = [(c, match) for c, match in named if set(zones_in(c.name)) <= {zone}]
     if named and not ours:
         raise InputError(f"{table.path}: the column {named[0][0].name} is not for zone {zone}")
@@ -120,10 +151,6 @@ def _plain_columns(table: Table, zone: str) -> list[PriceColumn]:
     for price in found:
         _check_scale(price)
     return found
-
-
-def zones_in(text: str) -> list[str]:
-    return sorted({f"DK{digit}" for digit in re.findall(r"dk[ _-]?([12])(?!\d)", text.lower())})
 
 
 def _unit(column: Column) -> str:

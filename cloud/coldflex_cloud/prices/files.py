@@ -3,24 +3,27 @@
 import hashlib
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.prices.columns import HEADER_NAMES, VOLUMES
+from coldflex_cloud.prices.columns import VOLUMES, OtherKind
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.prices.merge import Merged, merge_series
 from coldflex_cloud.prices.rows import QUARTER_S, PriceFile, Rows, read_price_table
-from coldflex_cloud.prices.zone_rows import WrongZone
-from coldflex_cloud.prices.zones import parse_zone
+from coldflex_cloud.prices.sources import table_and_source
+from coldflex_cloud.prices.unpublished import without_zero_days
+from coldflex_cloud.prices.zones import WrongZone, parse_zone
 from coldflex_shared.errors import InputError
-from coldflex_shared.tables.reader import MAX_TABLE_BYTES, parse_table
+from coldflex_shared.tables.reader import MAX_TABLE_BYTES
+from coldflex_shared.tables.table import NoTable
 from coldflex_shared.tables.text import read_limited
 
 log = logging.getLogger(__name__)
-_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".xlsx", ".xlsm", ".xls", ".ods"}
+SOURCES_NAMED = 4
+_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".xml", ".xlsx", ".xlsm", ".xls", ".ods"}
 # The service reloads its folder on a schedule, and most files in it have not changed.
 _last_read: dict[tuple[Path, str], tuple[bytes, PriceFile]] = {}
 
@@ -29,6 +32,13 @@ _last_read: dict[tuple[Path, str], tuple[bytes, PriceFile]] = {}
 class LoadedPrices:
     series: dict[Series, Merged]
     warnings: list[str]
+    sources: list[str]
+
+    @property
+    def credit(self) -> str:
+        more = len(self.sources) - SOURCES_NAMED
+        named = "; ".join(self.sources[:SOURCES_NAMED]) or "none"
+        return f"Source: {named}" + (f"; and {more} more files" if more > 0 else "")
 
     def history(self, zone: str) -> PriceHistory:
         first_s = min(merged.start_s for merged in self.series.values())
@@ -36,7 +46,7 @@ class LoadedPrices:
             name: np.append(np.full((merged.start_s - first_s) // QUARTER_S, np.nan), merged.values)
             for name, merged in self.series.items()
         }
-        return PriceHistory(zone, datetime.fromtimestamp(first_s, UTC), values)
+        return PriceHistory(zone, datetime.fromtimestamp(first_s, UTC), values, credit=self.credit)
 
 
 def load_prices(paths: Sequence[Path], zone: str) -> PriceHistory:
@@ -67,7 +77,9 @@ def read_prices(paths: Sequence[Path], zone: str) -> LoadedPrices:
             series[name], overruled = merge_series(parts)
             # A copied volume is net demand, which is expected to differ from what was activated.
             warnings += [] if name in VOLUMES else overruled
-    return LoadedPrices(series, warnings)
+    used = [file for file in files if any(len(part.values) for part in file.rows)]
+    used.sort(key=lambda file: file.source == file.path.name)
+    return LoadedPrices(series, warnings, list(dict.fromkeys(file.source for file in used)))
 
 
 def _read_path(path: Path, zone: str) -> list[PriceFile]:
@@ -78,14 +90,17 @@ def _read_path(path: Path, zone: str) -> list[PriceFile]:
         try:
             files.append(_read_file(member, zone))
         except InputError as error:
-            # A folder may well hold the other zone's files, or a licence.
-            if not isinstance(error, WrongZone) and member.suffix.lower() != ".txt":
+            # A folder may well hold the other zone's files, other datasets or a licence.
+            if (
+                not isinstance(error, WrongZone | OtherKind | NoTable)
+                and member.suffix.lower() != ".txt"
+            ):
                 raise
             passed_over.append((member, error))
     if not files and passed_over:
         raise passed_over[0][1]
     if not files:
-        raise InputError(f"{path}: the folder holds no CSV, xlsx or JSON file for {zone}")
+        raise InputError(f"{path}: the folder holds no CSV, xlsx, JSON or XML file for {zone}")
     return files + [PriceFile(file, [], [f"{error}; skipped"]) for file, error in passed_over]
 
 
@@ -103,7 +118,8 @@ def _read_file(path: Path, zone: str) -> PriceFile:
     digest = hashlib.sha256(data).digest()
     known = _last_read.get((path, zone))
     if known is None or known[0] != digest:
-        known = digest, read_price_table(parse_table(path, data, HEADER_NAMES), zone)
+        table, source = table_and_source(path, data)
+        known = digest, replace(without_zero_days(read_price_table(table, zone)), source=source)
         _last_read[path, zone] = known
     return known[1]
 

@@ -18,7 +18,8 @@ from coldflex_shared.timegrid import (
     quarters_in,
 )
 
-CREDIT = "Source: Energinet (www.energidataservice.dk)"
+ENERGINET = "Energinet (www.energidataservice.dk)"
+CREDIT = f"Source: {ENERGINET}"
 SPOT_PUBLISHED = time(13, 0)
 CAPACITY_PUBLISHED = time(8, 10)
 # An assumption: balancing data appear this long after their quarter has ended.
@@ -59,11 +60,12 @@ class PriceHistory:
     start: datetime
     values: Mapping[Series, Floats]
     synthetic: bool = False
+    credit: str = CREDIT
 
     @property
     def label(self) -> str:
         """Where the prices come from; to be shown wherever they are."""
-        return "Synthetic prices" if self.synthetic else CREDIT
+        return "Synthetic prices" if self.synthetic else self.credit
 
     def window(self, series: Series, start: datetime, quarters: int) -> Floats:
         result = np.full(quarters, np.nan)

@@ -6,7 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.prices.columns import PRICES, VOLUMES, PriceColumn, only_in_dkk, price_columns
+from coldflex_cloud.prices.columns import (
+    PRICES,
+    VOLUMES,
+    PriceColumn,
+    check_kind,
+    only_in_dkk,
+    price_columns,
+)
 from coldflex_cloud.prices.currency import currency_warning
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.prices.zone_rows import rows_of_zone
@@ -46,15 +53,17 @@ class PriceFile:
     rows: list[Rows]
     warnings: list[str]
     is_extra_auction: bool = False
+    source: str = ""
 
 
 def read_price_table(table: Table, zone: str) -> PriceFile:
     if not len(table):
         return PriceFile(table.path, [], [f"{table.path}: holds no prices"])
     warnings = _paging_warning(table)
-    table = rows_of_zone(table, zone)
     if table.find("series") and table.find("minutes"):
-        return PriceFile(table.path, _read_listing(table), warnings)
+        return PriceFile(table.path, _read_listing(rows_of_zone(table, zone)), warnings)
+    check_kind(table)
+    table = rows_of_zone(table, zone)
     columns = price_columns(table, zone)
     warnings += only_in_dkk(table)
     start_s = _starts_s(table)

@@ -4,29 +4,22 @@ import re
 
 import numpy as np
 
-from coldflex_cloud.prices.columns import zones_in
-from coldflex_shared.errors import InputError
-from coldflex_shared.tables.table import Table, name_key
+from coldflex_cloud.prices.zones import WrongZone, zone_of, zones_in
+from coldflex_shared.tables.table import Column, Table, name_key
 
 _ZONE_COLUMNS = ("PriceArea", "zone", "area", "bidding_zone", "price_zone", "prisområde", "region")
 _ZONE_CODE = re.compile(r"DK[12]|(?!DK)[A-Z]{2}(?:[1-5]|LU)?|SYS(?:TEM)?")
 
 
-class WrongZone(InputError):
-    """The file is sound, but holds another zone's prices."""
-
-
 def rows_of_zone(table: Table, zone: str) -> Table:
-    column = table.find(*_ZONE_COLUMNS) or next(
-        (column for column in table.columns if re.match(r"DK[12]$", column.text[:4], re.M)), None
-    )
+    column = _zone_column(table)
     if column is None:
         _check_named_zone(table, zone)
         return table
     cells = column.texts()
-    names = {cell: name_key(cell).upper() for cell in dict.fromkeys(cells)}
+    names = {cell: zone_of(cell) or name_key(cell).upper() for cell in dict.fromkeys(cells)}
     for cell, name in names.items():
-        if not _ZONE_CODE.fullmatch(name):
+        if not zone_of(cell) and not _ZONE_CODE.fullmatch(name):
             raise column.error(cells.index(cell), f"'{cell[:40]}' is not a bidding zone")
     if zone not in names.values():
         held = ", ".join(sorted(set(names.values()))[:10])
@@ -35,10 +28,17 @@ def rows_of_zone(table: Table, zone: str) -> Table:
 
 
 def _check_named_zone(table: Table, zone: str) -> None:
-    """Without a zone column, as in MfrrReservesDK2, a name may still give the zone away."""
-    about = table.properties.get("dataset", "") + table.properties.get("filters", "")
-    for text in (" ".join(table.header), about, table.title, table.path.name):
-        if named := zones_in(text):
-            if zone not in named:
-                raise WrongZone(f"{table.path}: '{text[:80]}' is for {named[0]}, not for {zone}")
-            return
+    """Without a zone column, every place that names a zone must name this one."""
+    if zone in (headed := zones_in(" ".join(table.header))) and len(headed) > 1:
+        return  # each zone has a column of its own
+    folder = table.path.parent.name
+    places = [" ".join(table.header), table.title, *table.properties.values(), table.path.name]
+    for text in (*places, folder if zone_of(folder) else ""):
+        if (named := zones_in(text)) and zone not in named:
+            raise WrongZone(f"{table.path}: '{text[:80]}' is for {named[0]}, not for {zone}")
+
+
+def _zone_column(table: Table) -> Column | None:
+    return table.find(*_ZONE_COLUMNS) or next(
+        (column for column in table.columns if zone_of(column.text[:40].partition("\n")[0])), None
+    )

@@ -18,7 +18,7 @@ MAX_ROWS = 3_000_000
 MAX_COLUMNS = 2_000
 _ROWS_AT_A_TIME = 500
 _VALUE = re.compile(r"[-+−]?[\d.,][\d\s.,:/+TZe-]*|.*\d:\d\d.*")
-_AREA_LABEL = re.compile(r"[A-Z]{3}\|[\w -]+")
+_AREA_LABEL = re.compile(r"[A-Z]{3}\|[\w -]+", re.I)
 """ENTSO-E ends a header with the likes of BZN|DK2, and puts no cells beneath it."""
 
 

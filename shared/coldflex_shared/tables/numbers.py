@@ -11,7 +11,7 @@ _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 )
 _UNUSUAL = re.compile(r"[^0-9.,\n+-]|-$", re.M)
-_MISSING = re.compile(r"^(?:nan|null|none|#?n/?a|#i/t|-+|—)$", re.M | re.I)
+_MISSING = re.compile(r"^(?:nan|null|none|#?n/?a|n/e|#i/t|-+|—)$", re.M | re.I)
 _SPACED_THOUSANDS = re.compile(r"^[+-]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?$", re.M)
 _EITHER = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.M)
 _UNGROUPED = r"(?:\d+(?:{0}\d*)?|{0}\d+)(?:[eE][+-]?\d{{1,2}})?"

@@ -9,7 +9,7 @@ from coldflex_cloud.cli import main
 from coldflex_cloud.markets.cim.answers import awards_of, orders_of, respond
 from coldflex_cloud.markets.cim.description import describe
 from coldflex_cloud.markets.cim.documents import load_document, read_document, write_document
-from coldflex_cloud.markets.cim.elements import MAX_BYTES
+from coldflex_cloud.xml_elements import MAX_BYTES
 from coldflex_shared.errors import InputError
 from tests.cloud.tso.samples import ALL, ORDER, RESULT
 

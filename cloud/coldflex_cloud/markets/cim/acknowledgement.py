@@ -6,8 +6,8 @@ from datetime import datetime
 
 from coldflex_cloud.markets.cim import codes, parts
 from coldflex_cloud.markets.cim.breaches import Breach
-from coldflex_cloud.markets.cim.elements import Node, Writer
 from coldflex_cloud.markets.cim.parts import Header, Reason
+from coldflex_cloud.xml_elements import Node, Writer
 
 ROOT = "Acknowledgement_MarketDocument"
 _RECEIVED = "received_MarketDocument."

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from coldflex_cloud.markets.cim import codes, parts
 from coldflex_cloud.markets.cim.codes import Market
-from coldflex_cloud.markets.cim.elements import Node, Writer
 from coldflex_cloud.markets.cim.parts import Coded, Header, Point, Reason
+from coldflex_cloud.xml_elements import Node, Writer
 from coldflex_shared.messages import Direction
 
 ROOT = "ReserveAllocationResult_MarketDocument"

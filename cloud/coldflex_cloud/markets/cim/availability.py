@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from coldflex_cloud.markets.cim import parts
-from coldflex_cloud.markets.cim.elements import Node
 from coldflex_cloud.markets.cim.parts import Header, Reason
+from coldflex_cloud.xml_elements import Node
 
 ROOT = "BidAvailability_MarketDocument"
 

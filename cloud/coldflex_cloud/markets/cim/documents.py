@@ -9,7 +9,7 @@ from coldflex_cloud.markets.cim.activation import Activation
 from coldflex_cloud.markets.cim.allocation import Allocation
 from coldflex_cloud.markets.cim.availability import Availability
 from coldflex_cloud.markets.cim.bids import BidDocument
-from coldflex_cloud.markets.cim.elements import MAX_BYTES, Node, parse_xml
+from coldflex_cloud.xml_elements import MAX_BYTES, Node, parse_xml
 from coldflex_shared.errors import InputError
 
 Writable = BidDocument | Activation | Acknowledgement | Allocation

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from coldflex_cloud.markets.cim import codes
 from coldflex_cloud.markets.cim.codes import Market
-from coldflex_cloud.markets.cim.elements import Node, Writer
+from coldflex_cloud.xml_elements import Node, Writer
 from coldflex_shared.messages import Direction
 
 _MAX_REASON_LENGTH = 512
