@@ -89,12 +89,13 @@ def test_a_freezer_that_drops_out_to_a_round_number_is_missing(tmp_path):
     assert log.impossible_readings == 4
 
 
-def test_a_running_total_gives_its_rate_across_a_dropout_and_a_reset(tmp_path):
+def test_a_running_total_gives_its_rate_across_a_dropout_a_spike_and_a_reset(tmp_path):
     total_kwh = 1000 + 0.25 * np.cumsum([0, *ON[:-1]])
     total_kwh[147:] -= total_kwh[147]
     total_kwh[50:53] = 0
+    total_kwh[100] = 1500
     log = read(tmp_path, wide(power=total_kwh))
-    assert_clean(log, 3, no_cooling=[49, 50, 51, 52, 146])
+    assert_clean(log, 3, no_cooling=[49, 50, 51, 52, 99, 100, 146])
     assert "running total" in log.notes[0]
 
 

@@ -11,6 +11,7 @@ from coldflex_shared.arrays import Bools
 _CODES = (127, 128, 255, 999, 9999, 99999, 999999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
 SENTINELS = np.outer(_CODES, [1, 0.1, 0.01, 0.001]).ravel()
 """What a register or a logger holds when it has no value, at the usual scales."""
+CODE_RATIO = 1.5
 WILD_RATIO = 5.0
 LEAST_RISES = 10
 RISES_PER_FALL = 10
@@ -25,7 +26,7 @@ def without_sentinels(power: Sensor) -> Sensor:
     others = sizes[~coded & (sizes > 0)]
     # Without other readings, a code is the value for "on".
     usual = np.percentile(others, 99, method="lower") if len(others) else np.inf
-    wild = (sizes > WILD_RATIO * usual) | (coded & (sizes > 2 * usual))
+    wild = (sizes > WILD_RATIO * usual) | (coded & (sizes > CODE_RATIO * usual))
     wild |= coded & (power.values < -0.05 * min(usual, 1.0))
     return replace(power, values=np.where(wild, np.nan, power.values))
 

@@ -102,7 +102,7 @@ def _cleaned(logged: Sensor, notes: list[str]) -> Sensor:
 def _cooling(power: Sensor, grid: Grid, notes: list[str]) -> Floats:
     if not cooling.is_running_total(power):
         return grid.means(power)
-    rates = grid.means(cooling.rate_of(power))
+    rates = grid.means(cooling.without_sentinels(cooling.rate_of(power)))
     runs = rates > 0
     if (runs[1:] & runs[:-1]).sum() < runs.sum() / 2:
         raise power.refusal(
