@@ -12,9 +12,9 @@ from coldflex_cloud.commands import (
     tso,
     user,
 )
-from coldflex_shared.program import new_app, run_app
+from coldflex_shared.program import new_program, run_app
 
-app = new_app("Bid a fleet of stores into the Danish power markets.")
+app = new_program("Bid a fleet of stores into the Danish power markets.")
 app.command()(service.init)
 app.command()(service.run)
 app.add_typer(site.app, name="site")

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from coldflex_cloud.service.credentials.authority import open_authority
 from coldflex_edge.commissioning.cloud_check import check_cloud
 from coldflex_edge.config import simulated_config
 from coldflex_edge.explanations import LAST_RECEIPT_FILE, Explanations
@@ -76,3 +77,20 @@ async def test_a_silent_cloud_and_a_fallback_are_explained(tmp_path, mosquitto, 
         assert warning.startswith("no receipts from the cloud: the broker is connected")
         rig.clock.advance(2 * DAY.total_seconds())
         assert any("in fallback" in one and "expired" in one for one in await said_in(5 * MINUTE))
+
+
+async def test_another_stores_certificate_is_named_without_using_it(tmp_path):
+    with open_authority(tmp_path, datetime.now(UTC)) as authority:
+        for site in (SITE, "store-2"):
+            authority.issue(site, tmp_path / site)
+
+    async def detail(holder):
+        files = {
+            f"{name}_file": tmp_path / holder / f"{name}.pem" for name in ("ca", "cert", "key")
+        }
+        found = await check_cloud(config_for(BrokerSettings(port=free_port(), **files), tmp_path))
+        assert found.result == "failed"
+        return found.detail
+
+    assert "certificate of 'store-2', not of 'store-1'" in await detail("store-2")
+    assert "cannot connect to the broker" in await detail(SITE)

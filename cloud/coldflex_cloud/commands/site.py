@@ -50,6 +50,7 @@ def add(
     for site in sites:
         if site in issued:
             print(f"Enrolled {site}. Copy {site_folder(settings, site)} to its gateway.")
+            print("In that folder, run: coldflex-edge scan --write gateway.yaml (see its --help)")
         else:
             moved = f", now paid to {member}" if member else ""
             print(f"{site} is enrolled{moved}. It keeps its credentials; --renew issues new ones.")

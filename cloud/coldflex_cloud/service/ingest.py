@@ -18,7 +18,7 @@ from coldflex_cloud.storage.database import cause_of
 from coldflex_cloud.storage.latest import note_states
 from coldflex_cloud.storage.telemetry import store_telemetry
 from coldflex_shared.link import Outgoing, Received
-from coldflex_shared.messages import Plan, Telemetry
+from coldflex_shared.messages import CHECK_STREAM, Plan, Telemetry
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,9 @@ class Ingest:
         samples = _samples(kept)
         for site, sample in samples:
             self.receipts.owe(site, sample)
-        return self.receipts.due(now, catching_up={site for site, _ in _late(samples, now)})
+        # An installer is waiting to see the first receipt.
+        starting = {site for site, sample in samples if sample.sequence == 0}
+        return self.receipts.due(now, starting | {site for site, _ in _late(samples, now)})
 
     def _write_around_poison(self, arrivals: list[Received], now: datetime) -> list[Received]:
         try:
@@ -63,7 +65,9 @@ class Ingest:
         with self._engine.begin() as db:
             heard = self._lock_sites(db, {str(arrival.site) for arrival in arrivals})
             arrivals = [one for one in arrivals if one.site in heard and _is_plausible(one)]
-            samples = _samples(arrivals)
+            samples = [
+                one for one in _samples(arrivals) if not one[1].stream.startswith(CHECK_STREAM)
+            ]
             store_telemetry(db, samples)
             note_late(db, _late(samples, now))
             note_latest(db, samples, now)

@@ -18,13 +18,12 @@ class Receipts:
     def owe(self, site: str, sample: Telemetry) -> None:
         self._owed[site, sample.stream].add(sample.sequence)
 
-    def due(self, now: datetime, catching_up: Container[str]) -> list[Outgoing]:
-        """Batched to spare the broker, but at once for a gateway that is sending its backlog."""
+    def due(self, now: datetime, waiting: Container[str]) -> list[Outgoing]:
+        """Batched to spare the broker, but at once for a gateway that starts or catches up."""
         due = [
             (site, stream)
             for site, stream in self._owed
-            if site in catching_up
-            or abs(now - self._sent_at.setdefault(site, now)) >= RECEIPT_INTERVAL
+            if site in waiting or abs(now - self._sent_at.setdefault(site, now)) >= RECEIPT_INTERVAL
         ]
         return [self._settle(site, stream, now) for site, stream in due]
 

@@ -1,6 +1,7 @@
 """Whether the config fits the store, by the very poll that `run` makes. Nothing is written."""
 
 import contextlib
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -51,9 +52,16 @@ class Report:
 
 async def check_store(config: GatewayConfig) -> Report:
     with contextlib.closing(ModbusBus(config, SystemClock())) as bus:
-        readings = await bus.read()
+        started_s, readings = time.monotonic(), await bus.read()
         if any(isinstance(one, ModbusLine) and one.wire.timeouts for one in bus.lines.values()):
-            readings = await bus.read()  # as `run` goes on, having learnt the line's ways
+            # As `run` goes on, having learnt the line's ways.
+            started_s, readings = time.monotonic(), await bus.read()
+        poll_s = time.monotonic() - started_s
+        slow = (
+            [f"the poll took {poll_s:.0f} s, longer than cycle_s"]
+            if poll_s > config.cycle_s
+            else []
+        )
         lines = {name: await line_problems(bus, name, config.cycle_s) for name in bus.lines}
 
         async def examine(
@@ -77,7 +85,8 @@ async def check_store(config: GatewayConfig) -> Report:
         return Report(
             cases,
             meter,
-            [f"line {name}: {problem}" for name, problems in lines.items() for problem in problems],
+            [f"line {name}: {problem}" for name, problems in lines.items() for problem in problems]
+            + slow,
             [f"line {name}: {note}" for name in lines for note in line_notes(bus, name)],
         )
 

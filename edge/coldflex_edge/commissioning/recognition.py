@@ -52,7 +52,8 @@ async def better_profile(line: Line, unit: int, survey: Survey) -> Fit | None:
     """A shipped profile that gives usual values where the surveyed one gives fewer."""
     with contextlib.suppress(UnreachableError):
         for fit in await fitting_profiles(line, unit, shipped_of_kind(survey.profile.kind)):
-            return fit if fit.merit[:1] > merit_of(survey)[:1] else None
+            shows_load = fit.kind != "meter" or fit.values.get("power_kw")
+            return fit if shows_load and fit.merit[:1] > merit_of(survey)[:1] else None
     return None
 
 

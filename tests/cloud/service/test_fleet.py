@@ -131,3 +131,13 @@ def test_a_database_from_a_newer_release_is_left_alone(rig):
         db.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
     with pytest.raises(InputError, match="from a newer Coldflex"):
         database_of(rig.config)
+
+
+@pytest.mark.sqlite_only
+@pytest.mark.parametrize(("stream", "is_stored"), [("a", True), ("check-1", False)])
+def test_a_first_sample_is_receipted_at_once_and_a_checks_is_not_stored(rig, stream, is_stored):
+    first = Received("s0", sample(0).message.model_copy(update={"stream": stream}))
+    (receipt,) = Ingest(rig.engine).store([first], NOON)
+    assert (receipt.message.stream, receipt.message.ranges) == (stream, ((0, 0),))
+    with rig.engine.connect() as db:
+        assert bool(list(read_telemetry(db, "s0", NOON, NOON + HOUR))) == is_stored

@@ -126,6 +126,13 @@ async def test_a_wrong_meter_profile_is_named_with_the_right_one(profile, quirks
     assert problem.endswith("wrong profile: the unit fits eastron-sdm630, which gives power_kw 6.5")
 
 
+async def test_a_meter_without_a_value_is_not_taken_for_another_model():
+    async with OddLine().on_tcp() as line:
+        line.units[247] |= {52: 0x7FC0, 53: 0}  # not a number
+        (problem,) = (await check_store(line.config(timeout_s=30))).problems
+    assert "power_kw reads the fault value nan" in problem
+
+
 async def test_a_night_offset_is_read_from_the_cut_in_and_remembered_by_day():
     async with OddLine().on_tcp() as line:
         with bus_to(line, timeout_s=30) as bus:

@@ -134,6 +134,7 @@ def _gateway_config(config: CloudConfig, site: str, control: bool) -> str:
     return template.substitute(
         site=site,
         mode="control" if control else "observe",
+        sensor_accuracy_k=0 if control else 0.5,
         host=config.security.public_host,
         port=config.security.tls_port,
         tariff=yaml.safe_dump(config.tariff.model_dump(), default_flow_style=True).strip(),

@@ -1,10 +1,10 @@
 # Coldflex gateway of $site. Copy this whole folder to the store, and keep key.pem secret.
-# The devices below fit `coldflex-sim rack`: put in the store's, then run
-# `coldflex-edge check --config <this file>`. `coldflex-edge init` explains every key.
+# In the folder, `coldflex-edge scan --write gateway.yaml` puts the store's devices in place of the
+# examples, which fit `coldflex-sim rack`. Then run `coldflex-edge check`.
 version: 1
 site: "$site"
 mode: $mode # observe writes nothing; control writes setpoints
-state_dir: state # /var/lib/coldflex under the systemd unit
+state_dir: state # the store's own setpoints are saved here
 # monitoring: {port: 9108} # /healthz and /metrics on loopback; the image's health check needs it
 
 broker:
@@ -24,6 +24,9 @@ cases:
   - {name: freezer-4, kind: frozen, unit: 4, profile: danfoss-ak-cc55-compact}
   - {name: chiller-5, kind: chilled, unit: 5, profile: danfoss-ak-cc55-compact}
   - {name: chiller-6, kind: chilled, unit: 6, profile: danfoss-ak-cc55-compact}
+
+# How far the cases' sensors may read from the truth. Food is kept this much colder.
+sensor_accuracy_k: $sensor_accuracy_k
 
 # The grid tariff from the cloud's config: change it if this store's differs.
 tariff: $tariff
