@@ -12,13 +12,16 @@ from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.guard import Guard, Write
 from coldflex_edge.devices.profile import POSSIBLE
 from coldflex_edge.limit_settings import BELIEVABLE_C
+from coldflex_edge.limits import LATEST_WRITE_S
 from coldflex_edge.ownership import Ownership
-from coldflex_edge.readings import Bus, Readings, WriteError
+from coldflex_edge.readings import Bus, CaseReading, ReadBackError, Readings, WriteError
 from coldflex_edge.state.folder import StateFolder
+from coldflex_shared.clock import Clock
 
 log = logging.getLogger(__name__)
 
 _RESTORE_RETRY_S = 600.0
+_SETTLING_POLL_S = 5.0
 _SAVED_CASES = TypeAdapter(dict[str, Ownership])
 
 
@@ -33,15 +36,19 @@ class Actuator:
         self._yield_s = config.yield_hours * 3600 if self._may_steer else 0.0
         self._addresses = {case.name: config.address_of(case) for case in config.cases}
         self._kinds = {case.name: case.kind for case in config.cases}
+        self._stated_c = {case.name: case.own_setpoint_c for case in config.cases}
+        self._stand_in_c: dict[str, float] = {}
         self._cases: dict[str, Ownership] = {}
         self._unconfigured: dict[str, Ownership] = {}
         self._saved_own_c: dict[str, float] = {}
         self._refusing: set[str] = set()
+        self._awaited: set[str] = set()
         self._restore_in_s: defaultdict[str, float] = defaultdict(float)
         state.restore("setpoints", self._load)
         if not state.restore("guard", guard.load) or state.stale:
             guard.exhaust()
-        self._left_by_crash = {name for name, case in self._cases.items() if case.displaced}
+        self._left_by_crash = {n for n in self._displaced() if not guard.is_cooling_warm_food(n)}
+        self._awaited = {name for name, case in self._cases.items() if case.unsettled}
         self.save()
 
     def notice(self, readings: Readings, elapsed_s: float) -> None:
@@ -53,13 +60,14 @@ class Actuator:
                 self._cases[name] = self._cases[name].after(elapsed_s)
             if reading.setpoint_c is not None:
                 self._see(name, reading.setpoint_c)
+                self._question(name, reading)
         if any(self._saved_own_c.get(name) != case.own_c for name, case in self._cases.items()):
             self.save()
 
     def steerable(self) -> dict[str, float]:
         """The store's own setpoint, for each case that the gateway may move from it."""
         return {
-            name: case.own_c
+            name: self._stand_in_c.get(name, case.own_c)
             for name, case in self._cases.items()
             if self._saved_own_c.get(name) == case.own_c
             and not case.yielding
@@ -83,7 +91,9 @@ class Actuator:
             return
         before = dict(self._cases)
         for write in writes:
-            self._cases[write.case] = before[write.case].attempting(write.setpoint_c)
+            case = before[write.case]
+            case = case.standing_in(self._stand_in_c.get(write.case, case.own_c))
+            self._cases[write.case] = case.attempting(write.setpoint_c)
         # If this fails the originals are still on disk, and the folder marks itself stale.
         self.save()
         for write in writes:
@@ -96,12 +106,20 @@ class Actuator:
                 self._restore_in_s.pop(write.case, None)
         self.save()
 
-    async def restore_all(self) -> list[str]:
+    async def restore_all(self, clock: Clock) -> list[str]:
         """Put back the store's own setpoints. Returns the cases where that failed."""
+        tried: set[str] = set()
         if self._displaced() or self._in_doubt():
-            await self._restore_once()
+            await self._restore_once(tried, 0.0)
         if self._in_doubt():  # a second reading tells a technician from a garbled value
-            await self._restore_once()
+            await self._restore_once(tried, 0.0)
+        # A late write may still land on a case that looks restored, and its undoing is as late.
+        seen_s = clock.monotonic()
+        deadline_s = seen_s + 2 * LATEST_WRITE_S
+        while seen_s < deadline_s and any(self._cases[name].unsettled for name in self._awaited):
+            await clock.sleep(_SETTLING_POLL_S)
+            before_s, seen_s = seen_s, clock.monotonic()
+            await self._restore_once(tried, seen_s - before_s)
         return self._displaced() + self._in_doubt()
 
     def alarms(self, name: str) -> tuple[str, ...]:
@@ -111,6 +129,7 @@ class Actuator:
         raised = {
             "changed_by_hand": case.yielding,
             "wrong_kind": not self._fits_its_kind(name),
+            "own_setpoint_too_warm": name in self._stand_in_c or case.rejected_c is not None,
             "write_failed": name in self._refusing,
             "setpoint_not_saved": self._saved_own_c.get(name) != case.own_c,
         }
@@ -130,8 +149,8 @@ class Actuator:
             if saved["may_steer"]:
                 self._saved_own_c[name] = case.own_c
                 if self._state.stale and not case.yielding:  # any value may be an unsaved write
-                    case = replace(case, expected_c=POSSIBLE["setpoint_c"])
-            self._cases[name] = case
+                    case = replace(case, expected_c=POSSIBLE["setpoint_c"], settling_s=0.0)
+            self._cases[name] = self._as_stated(name, case)
         self._unconfigured = {address: case for address, case in cases.items() if case.displaced}
         for address, case in self._unconfigured.items():
             log.error(
@@ -142,16 +161,51 @@ class Actuator:
     def _see(self, name: str, setpoint_c: float) -> None:
         before = self._cases.get(name)
         if before is None:
-            self._cases[name] = Ownership.first_seen(setpoint_c)
+            self._cases[name] = self._as_stated(name, Ownership.first_seen(setpoint_c))
             log.info("found the store's own setpoint", extra={"case": name, "own_c": setpoint_c})
             return
         case = self._cases[name] = before.seeing(setpoint_c, self._yield_s)
-        if before.surprise_c == setpoint_c:
+        if name in self._awaited and not case.unsettled:
+            self._awaited.remove(name)
+            self._judge_write(name, before, setpoint_c)
+        if before.surprise_c == setpoint_c and not before.expects(setpoint_c):
             fields = {"case": name, "was_c": before.own_c, "own_c": setpoint_c}
             log.warning("setpoint was changed by hand; yielding", extra=fields)
             self.save()
         if not case.displaced and case.surprise_c is None:
             self._left_by_crash.discard(name)
+
+    def _as_stated(self, name: str, case: Ownership) -> Ownership:
+        return case.stating(self._stated_c[name]) if self._may_steer else case
+
+    def _judge_write(self, name: str, case: Ownership, shown_c: float) -> None:
+        """A write that did not read back at once has had its time."""
+        if case.took(shown_c):
+            self._refusing.discard(name)
+            self._restore_in_s.pop(name, None)
+        elif case.expects(shown_c):
+            self._refusing.add(name)
+            fields = {"case": name, "setpoint_c": case.written_c, "cause": f"it shows {shown_c}"}
+            log.warning("write failed", extra=fields)
+
+    def _question(self, name: str, reading: CaseReading) -> None:
+        """An own setpoint that nobody vouches for must at least be able to hold the food limit."""
+        case, spec = self._cases[name], self._guard.cases[name]
+        never_shown = case.rejected_c is not None or case.own_c == case.stated_c
+        if never_shown and (own_c := spec.keepable_c(case.own_c)) != case.own_c:
+            case = self._cases[name] = replace(case, own_c=own_c)
+        differential_k = reading.differential_k or spec.differential_k
+        doubtful = not case.vouched and not spec.limits.can_hold(case.own_c, differential_k)
+        if not doubtful or not self._fits_its_kind(name):
+            self._stand_in_c.pop(name, None)
+        elif name not in self._stand_in_c:
+            cold_c = self._guard.cold_c(name, reading)
+            self._stand_in_c[name] = case.own_c if cold_c is None else min(cold_c, case.own_c)
+            log.warning(
+                "the setpoint that was found cannot hold the food limit; "
+                "set the right one on the controller, or as own_setpoint_c in the config",
+                extra={"case": name, "found_c": case.own_c, "stand_in_c": self._stand_in_c[name]},
+            )
 
     def _displaced(self) -> list[str]:
         return [name for name, case in self._cases.items() if case.displaced]
@@ -164,10 +218,12 @@ class Actuator:
         lowest_c, highest_c = BELIEVABLE_C[self._kinds[name]]
         return lowest_c <= self._cases[name].own_c <= highest_c
 
-    async def _restore_once(self) -> None:
+    async def _restore_once(self, tried: set[str], elapsed_s: float) -> None:
         readings = await self._bus.read()
-        self.notice(readings, 0.0)
-        await self.write(self._restoring(self._cases, readings))
+        self.notice(readings, elapsed_s)
+        writes = self._restoring(self._cases.keys() - tried, readings)
+        await self.write(writes)
+        tried.update({write.case for write in writes}.difference(self._in_doubt()))
 
     def _restoring(self, names: Iterable[str], readings: Readings) -> list[Write]:
         own_c = {name: self._cases[name].own_c for name in names if self._cases[name].displaced}
@@ -176,7 +232,12 @@ class Actuator:
     async def _write(self, write: Write) -> None:
         try:
             await self._bus.write_setpoint(write.case, write.setpoint_c)
+        except ReadBackError:
+            self._awaited.add(write.case)
+            log.info("wrote setpoint, which does not show yet", extra=asdict(write))
         except WriteError as error:
+            self._awaited.discard(write.case)
+            self._guard.note_failure(write.case)
             self._refusing.add(write.case)
             log.warning("write failed", extra=asdict(write) | {"cause": str(error)})
         else:

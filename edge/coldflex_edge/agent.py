@@ -68,9 +68,9 @@ class Gateway:
         self.exchange()
         now, elapsed_s, permission = self.clock.now(), self._lap_s(), self._permission()
         self.actuator.notice(readings, elapsed_s)
-        own_c = self.actuator.steerable()
+        own_c, lap_s = self.actuator.steerable(), elapsed_s or self.config.cycle_s
         free_c = self.holds.notice(readings, own_c, elapsed_s)
-        decision = await self._decide(now, elapsed_s, readings, free_c, permission)
+        decision = await self._decide(now, lap_s, readings, free_c, permission)
         decision = self.holds.amend(decision, readings, own_c)
         writes = self.steering.restrict(elapsed_s, decision, readings, own_c, permission)
         due_back = self.actuator.due_back(readings, steering=permission == "control")
@@ -88,7 +88,7 @@ class Gateway:
     async def stop(self) -> list[str]:
         """Restore the store's own setpoints and close. Returns the cases where that failed."""
         try:
-            failed = await self.actuator.restore_all()
+            failed = await self.actuator.restore_all(self.clock)
             self._save()
             self._save_history()
         finally:
@@ -104,8 +104,9 @@ class Gateway:
         return "paused" if self.state.paused or self.uplink.pause.paused else self.config.mode
 
     def _lap_s(self) -> float:
+        """Zero at first: a start must not age the write budget."""
         before_s, self._read_at_s = self._read_at_s, self.clock.monotonic()
-        return self.config.cycle_s if before_s is None else self._read_at_s - before_s
+        return 0.0 if before_s is None else self._read_at_s - before_s
 
     async def _decide(
         self,

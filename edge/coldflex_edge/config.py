@@ -11,7 +11,7 @@ from coldflex_edge.control.store import CaseSpec, StoreSpec
 from coldflex_edge.devices.aksm import web
 from coldflex_edge.devices.line import LineSettings
 from coldflex_edge.devices.profile import SetpointStep, is_path, load_profile
-from coldflex_edge.limit_settings import LimitSettings, SensorAccuracy
+from coldflex_edge.limit_settings import LimitSettings, SensorAccuracy, check_is_celsius
 from coldflex_edge.limits import CaseKind
 from coldflex_shared.broker import BrokerSettings, tls_context
 from coldflex_shared.config import Settings, load_settings
@@ -40,10 +40,13 @@ class CaseSettings(DeviceSettings):
     differential_k: float | None = Field(default=None, ge=0.1, le=10)
     setpoint_step_k: SetpointStep | None = None
     product_probe: bool = False
+    own_setpoint_c: float | None = None
 
     @model_validator(mode="after")
     def _limits_make_sense(self) -> Self:
         self.limits.resolve(self.kind)
+        if self.own_setpoint_c is not None:
+            check_is_celsius("own_setpoint_c", self.own_setpoint_c, self.kind)
         return self
 
 

@@ -36,7 +36,7 @@ class LimitSettings(Settings):
         given.setdefault("sensor_accuracy_k", sensor_accuracy_k)
         for key, value in given.items():
             if key.endswith("_c"):
-                _check_is_celsius(key, value, kind)
+                check_is_celsius(f"limits.{key}", value, kind)
         limits = replace(_defaults_for(kind, self.food_max_c), **given)
         _check_order(limits)
         return limits
@@ -55,7 +55,7 @@ def _defaults_for(kind: CaseKind, food_max_c: float | None) -> CaseLimits:
     )
 
 
-def _check_is_celsius(key: str, value: float, kind: CaseKind) -> None:
+def check_is_celsius(key: str, value: float, kind: CaseKind) -> None:
     lowest_c, highest_c = BELIEVABLE_C[kind]
     if lowest_c <= value <= highest_c:
         return
@@ -66,7 +66,7 @@ def _check_is_celsius(key: str, value: float, kind: CaseKind) -> None:
         cause = f"has the wrong sign, or the case is not {kind}"
     else:
         cause = f"is no limit for a {kind} case"
-    raise ValueError(f"limits.{key}: {value:g} {cause} (allowed: {lowest_c:g} to {highest_c:g})")
+    raise ValueError(f"{key}: {value:g} {cause} (allowed: {lowest_c:g} to {highest_c:g})")
 
 
 def _check_order(limits: CaseLimits) -> None:

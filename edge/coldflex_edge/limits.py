@@ -9,6 +9,8 @@ OVERSHOOT_K = 0.2
 """The air runs on this far past a thermostat's switching points."""
 SETPOINT_STEPS_K = (0.1, 0.5, 1.0)
 """The resolutions in which controllers keep a setpoint."""
+LATEST_WRITE_S = 120.0
+"""A controller that has accepted a setpoint may take this long to apply and show it."""
 USUAL_SENSOR_ACCURACY_K = 0.5
 """What to assume of a real store's sensors unless they have been calibrated."""
 
@@ -35,6 +37,18 @@ class CaseLimits:
             self.air_min_c + OVERSHOOT_K + self.sensor_accuracy_k,
             min(for_air_c, for_food_c) - self.sensor_accuracy_k,
         )
+
+    def can_hold(self, setpoint_c: float, differential_k: float) -> bool:
+        """False if even the middle of the thermostat's band is too warm for the food."""
+        return setpoint_c + differential_k / 2 <= self.food_max_c + 1e-6
+
+
+def rounding_step_k(written_c: float, shown_c: float) -> float | None:
+    """The finest step that would turn the one setpoint into the other, if they differ."""
+    for step_k in SETPOINT_STEPS_K[1:]:
+        if 0.05 < abs(shown_c - written_c) < step_k - 0.05 and shown_c % step_k == 0:
+            return step_k
+    return None
 
 
 DEFAULT_LIMITS: dict[CaseKind, CaseLimits] = {

@@ -39,9 +39,9 @@ def dispatch(now, power_kw=0.0, lasting=HOUR, **changes):
 class Bench:
     """`plant.now` is the true time; `clock` is the gateway's and can be made to jump."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, design=None):
         self.folder = folder
-        self.plant = Plant([design_store(3, cases=2)], START)
+        self.plant = Plant([design or design_store(3, cases=2)], START)
         self.store = self.plant.stores[0]
         self.clock = ManualClock(START)
         self.own_c = self.setpoints_c()

@@ -49,6 +49,7 @@ def test_a_site_that_names_no_mode_only_observes(edited, tmp_path):
         (case(0, limits={"food_max_c": float("nan")}), "food_max_c"),
         (case(0, limits={"writes_per_day": 96}), "takes at most 24 writes a day"),
         (case(0, setpoint_step_k=0.3), "must be one of 0.1, 0.5, 1.0"),
+        (case(0, own_setpoint_c=21), "own_setpoint_c: 21 has the wrong sign"),
         (case(1, unit=1), "cases[1]: has the same unit as cases[0]"),
         (case(1, unit=247), "meter: has the same unit as cases[1]"),
         (case(1, name="Freezer-1 "), "cases[1]: has the same name as cases[0]"),

@@ -5,53 +5,41 @@ The guard keeps time by adding up monotonic intervals, so no jump of the clock r
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
 from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.control.write_budget import SAME_K, Write, WriteBudget, is_at
+from coldflex_edge.limits import LATEST_WRITE_S, rounding_step_k
 from coldflex_edge.readings import CaseReading, Readings
 
-DAY_S = 86_400.0
-RETRY_S = 900.0
-"""The wait before repeating a write that did not take, and between writes beyond the budget."""
-SAME_K = 0.05
+__all__ = ["Guard", "Write"]
+
 PULL_DOWN_K = 1.0
 """Warm food gets air whose cut-in lies this far below the food limit."""
 EARLY_K = 0.2
 """With no budget left to steer by, food counts as warm this much sooner."""
 
-Reason = Literal["plan", "restore", "safety"]
-
-
-@dataclass(frozen=True)
-class Write:
-    case: str
-    setpoint_c: float
-    reason: Reason
-
-
-@dataclass
-class _Record:
-    written_s: list[float] = field(default_factory=list)
-    """When each write of the last day was made, oldest first."""
-    last: Write | None = None
-
 
 class _Saved(BaseModel):
     version: Literal[1] = 1
     ages_s: dict[str, list[Annotated[float, Field(ge=0, allow_inf_nan=False)]]]
+    last: dict[str, Write] = {}
 
 
 class Guard:
     def __init__(self, cases: Sequence[CaseSpec]) -> None:
-        self._cases = {case.name: case for case in cases}
-        self._records = {case.name: _Record() for case in cases}
+        self.cases = {case.name: case for case in cases}
+        """As configured, but with any coarser setpoint step that reading back has shown."""
+        self._configured = dict(self.cases)
+        self._budgets = {case.name: WriteBudget(case.limits.writes_per_day) for case in cases}
+        self._to_read_back: dict[str, float] = {}
         self._now_s = 0.0
 
     def writes_left(self) -> dict[str, int]:
-        return {name: self._left(name) for name in self._cases}
+        return {name: budget.left for name, budget in self._budgets.items()}
 
     def restrict(
         self,
@@ -64,98 +52,138 @@ class Guard:
         """The writes to make now, already charged. Cases missing from `own_c` are left alone."""
         self._age(elapsed_s)
         writes = []
-        for name, case in self._cases.items():
+        for name, budget in self._budgets.items():
             reading = readings.cases.get(name)
             if name not in own_c or reading is None or reading.setpoint_c is None:
+                self._to_read_back.pop(name, None)
                 continue
-            write = self._choose(case, wishes_c.get(name), reading, food_c.get(name), own_c[name])
-            if abs(write.setpoint_c - reading.setpoint_c) > SAME_K and self._affordable(write):
+            present_c = reading.setpoint_c
+            self._read_back(name, present_c)
+            write = self._choose(name, wishes_c.get(name), reading, food_c.get(name), own_c[name])
+            if self._is_due(write, reading) and budget.allows(write, present_c, self._now_s):
                 writes.append(self._charge(write))
         return writes
 
     def restore(self, own_c: Mapping[str, float], readings: Readings) -> list[Write]:
-        """Hand back every case that is not known to be at its own setpoint, whatever the budget."""
+        """Hand back every case that is not known to be at its own setpoint, budget or not."""
         writes = []
-        for name in self._cases:
-            present_c = readings.cases.get(name, CaseReading()).setpoint_c
-            if name in own_c and (present_c is None or not abs(present_c - own_c[name]) <= SAME_K):
-                writes.append(self._charge(Write(name, own_c[name], "restore")))
+        for name, budget in self._budgets.items():
+            if name not in own_c:
+                continue
+            reading = readings.cases.get(name, CaseReading())
+            write, present_c = Write(name, own_c[name], "restore"), reading.setpoint_c
+            if self._is_due(write, reading) and budget.can_spare(write, present_c, self._now_s):
+                writes.append(self._charge(write))
         return writes
+
+    def cold_c(self, name: str, reading: CaseReading) -> float | None:
+        """The setpoint for warm food; None if the case's settings allow no setpoint."""
+        case = self.cases[name]
+        if (range_c := _range_c(case, reading)) is None:
+            return None
+        band_k = (reading.differential_k or case.differential_k) + max(_offset_k(reading), 0.0)
+        cold_c = case.limits.food_max_c - case.limits.sensor_accuracy_k - band_k - PULL_DOWN_K
+        return case.keepable_c(min(max(cold_c, range_c[0]), range_c[1]))
+
+    def is_cooling_warm_food(self, name: str) -> bool:
+        last = self._budgets[name].last
+        return last is not None and last.reason == "safety"
+
+    def note_failure(self, name: str) -> None:
+        """The last write may not have arrived, so it says nothing about the controller's steps."""
+        self._to_read_back.pop(name, None)
 
     def exhaust(self) -> None:
         """Assume the worst about a record that was lost."""
-        for name, record in self._records.items():
-            record.written_s += [self._now_s] * self._left(name)
+        for budget in self._budgets.values():
+            budget.exhaust(self._now_s)
 
     def save(self) -> dict[str, Any]:
-        ages_s = {
-            name: [self._now_s - written_s for written_s in record.written_s]
-            for name, record in self._records.items()
-        }
-        return _Saved(ages_s=ages_s).model_dump()
+        budgets = self._budgets.items()
+        return _Saved(
+            ages_s={
+                name: [self._now_s - at_s for at_s in each.written_s] for name, each in budgets
+            },
+            last={name: each.last for name, each in budgets if each.last is not None},
+        ).model_dump()
 
     def load(self, saved: object) -> None:
         """Raises ValueError. Time spent switched off is not credited, as nothing vouches for it."""
-        for name, ages_s in _Saved.model_validate(saved).ages_s.items():
-            if name in self._records:
-                self._records[name] = _Record(sorted(self._now_s - age_s for age_s in ages_s))
+        record = _Saved.model_validate(saved)
+        for name, ages_s in record.ages_s.items():
+            if (budget := self._budgets.get(name)) is not None:
+                budget.written_s = sorted(self._now_s - age_s for age_s in ages_s)
+                budget.last = record.last.get(name)
 
     def _choose(
         self,
-        case: CaseSpec,
+        name: str,
         wish_c: float | None,
         reading: CaseReading,
         food_c: float | None,
         own_c: float,
     ) -> Write:
-        restore = Write(case.name, own_c, "restore")
-        differential_k = reading.differential_k or case.differential_k
-        if food_c is None or not math.isfinite(food_c) or not 0 < differential_k < 50:
+        case, restore = self.cases[name], Write(name, own_c, "restore")
+        range_c = _range_c(case, reading)
+        if food_c is None or not math.isfinite(food_c):
             return restore
-        low_c, high_c = case.setpoint_range_c(differential_k)
-        if low_c > high_c or wish_c is None or not math.isfinite(wish_c):
+        if range_c is None or wish_c is None or not math.isfinite(wish_c):
             return restore
-        wanted = Write(case.name, case.keepable_c(min(max(wish_c, low_c), high_c)), "plan")
-        if abs(wish_c - own_c) <= SAME_K:
+        low_c, high_c = range_c
+        wanted = Write(name, case.keepable_c(min(max(wish_c, low_c), high_c)), "plan")
+        if is_at(wish_c, own_c):
             wanted = restore
-        spent = self._left(case.name) == 0
+        spent = self._budgets[name].left == 0
         present_c = own_c if reading.setpoint_c is None else reading.setpoint_c
         if food_c > case.limits.food_max_c - EARLY_K * spent:
-            cold_c = case.limits.food_max_c - differential_k - PULL_DOWN_K
-            cold_c = case.keepable_c(min(max(cold_c, low_c), high_c))
+            cold_c = self.cold_c(name, reading)
+            assert cold_c is not None
             if wanted.setpoint_c > cold_c or (spent and present_c > cold_c):
-                return Write(case.name, min(cold_c, max(present_c, low_c)), "safety")
+                return Write(name, min(cold_c, max(present_c, low_c)), "safety")
         if spent and present_c > high_c + SAME_K:
             return restore
         return wanted
 
-    def _affordable(self, write: Write) -> bool:
-        record = self._records[write.case]
-        rested = not record.written_s or self._now_s - record.written_s[-1] >= RETRY_S
-        if write == record.last and not rested:
-            return False
-        if self._left(write.case) > 0:
+    def _is_due(self, write: Write, reading: CaseReading) -> bool:
+        present_c = reading.setpoint_c
+        if present_c is None:
             return True
-        if write.reason == "plan":
-            return False
-        if record.last is None or record.last.reason == "plan":
-            return True
-        # A safety setpoint may stay, and leaving it could start an endless exempt see-saw.
-        return rested and (record.last.reason, write.reason) != ("safety", "restore")
+        # With no record to count by, only never warming it again keeps restarts from a see-saw.
+        if self._budgets[write.case].lost and write.setpoint_c > present_c:
+            return not is_at(self.cold_c(write.case, reading), present_c)
+        return not is_at(present_c, write.setpoint_c)
 
     def _charge(self, write: Write) -> Write:
-        record = self._records[write.case]
-        record.written_s.append(self._now_s)
-        record.last = write
-        return write
+        self._to_read_back[write.case] = write.setpoint_c
+        return self._budgets[write.case].charge(write, self._now_s)
 
-    def _left(self, name: str) -> int:
-        budget = self._cases[name].limits.writes_per_day
-        return max(budget - len(self._records[name].written_s), 0)
+    def _read_back(self, name: str, present_c: float) -> None:
+        """Once a write has had time to apply, see whether the controller rounded it."""
+        case = self.cases[name]
+        if case is not self._configured[name] and not is_at(case.keepable_c(present_c), present_c):
+            self.cases[name] = self._configured[name]
+        if name not in self._to_read_back:
+            return
+        if self._budgets[name].since_last_s(self._now_s) < LATEST_WRITE_S:
+            return
+        step_k = rounding_step_k(self._to_read_back.pop(name), present_c)
+        if step_k is not None and step_k > self.cases[name].setpoint_step_k:
+            self.cases[name] = replace(self.cases[name], setpoint_step_k=step_k)
 
     def _age(self, elapsed_s: float) -> None:
         if 0 < elapsed_s < math.inf:
             self._now_s += elapsed_s
-        for record in self._records.values():
-            while record.written_s and self._now_s - record.written_s[0] > DAY_S:
-                del record.written_s[0]
+        for budget in self._budgets.values():
+            budget.age(self._now_s)
+
+
+def _offset_k(reading: CaseReading) -> float:
+    return reading.night_offset_k or 0.0
+
+
+def _range_c(case: CaseSpec, reading: CaseReading) -> tuple[float, float] | None:
+    differential_k, offset_k = reading.differential_k or case.differential_k, _offset_k(reading)
+    if not (0 < differential_k < 50 and abs(offset_k) <= 50):
+        return None
+    low_c, high_c = case.setpoint_range_c(differential_k, offset_k)
+    return (low_c, high_c) if low_c <= high_c else None

@@ -22,16 +22,19 @@ class CaseSpec:
     setpoint_step_k: float = 0.1
     """The controller keeps only multiples of this."""
     _range: list[float] = field(default_factory=list, init=False, repr=False, compare=False)
-    """The last differential asked about and its range, which every cycle needs several times."""
+    """The last settings asked about and their range, which every cycle needs several times."""
 
-    def setpoint_range_c(self, differential_k: float) -> tuple[float, float]:
-        """What is both safe for ever and writable, in whole steps. It may be empty."""
-        if self._range[:1] != [differential_k]:
+    def setpoint_range_c(
+        self, differential_k: float, night_offset_k: float = 0.0
+    ) -> tuple[float, float]:
+        """What is writable, and safe for ever by day and by night, in whole steps. May be empty."""
+        if self._range[:2] != [differential_k, night_offset_k]:
             low_c, high_c = self.limits.setpoint_range_c(differential_k)
+            low_c, high_c = low_c - min(night_offset_k, 0.0), high_c - max(night_offset_k, 0.0)
             low_c, high_c = max(low_c, self.writable_c[0]), min(high_c, self.writable_c[1])
             steps_c = -self._step_below(-low_c + 1e-6), self._step_below(high_c + 1e-6)
-            self._range[:] = differential_k, *steps_c
-        return self._range[1], self._range[2]
+            self._range[:] = differential_k, night_offset_k, *steps_c
+        return self._range[2], self._range[3]
 
     def keepable_c(self, setpoint_c: float) -> float:
         """The nearest tenth or, where steps are coarser, the step on the cold side of that."""
