@@ -16,15 +16,16 @@ from coldflex_sim.direct_bus import DirectBus
 from coldflex_sim.plant.store import Store
 
 
-def store_spec(store: Store, **settings: Any) -> StoreSpec:
+def store_spec(store: Store, *, tolerance: bool = True, **settings: Any) -> StoreSpec:
     """What an installer would enter: names, kinds and the sensors' class, but no true parameter."""
     accuracy_k = 0.0 if store.design.quirks is None else USUAL_SENSOR_ACCURACY_K
-    kinds = zip(store.names, store.design.kinds, strict=True)
-    cases = tuple(
-        CaseSpec(name, kind, replace(DEFAULT_LIMITS[kind], sensor_accuracy_k=accuracy_k))
-        for name, kind in kinds
-    )
-    return replace(StoreSpec(cases), **settings)
+    cases = []
+    for name, kind in zip(store.names, store.design.kinds, strict=True):
+        limits = replace(DEFAULT_LIMITS[kind], sensor_accuracy_k=accuracy_k)
+        if not tolerance:
+            limits = replace(limits, legal_max_c=limits.food_max_c)
+        cases.append(CaseSpec(name, kind, limits))
+    return replace(StoreSpec(tuple(cases)), **settings)
 
 
 class SteeredStore(Steering):

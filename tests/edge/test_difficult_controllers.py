@@ -59,6 +59,17 @@ async def test_quick_restarts_do_not_age_the_budget(steered):
     assert steered.gateway.guard.save()["ages_s"]["freezer-1"][0] == oldest_s
 
 
+@pytest.mark.parametrize("legal_max_c", [-15, -18])
+async def test_a_gateway_that_dies_while_shifting_leaves_food_within_legal_max(bench, legal_max_c):
+    give_freezer(bench, limits={"legal_max_c": legal_max_c})
+    bench.start()
+    await bench.run(12 * HOUR)
+    bench.gateway.close()
+    bench.store.set_by_hand(FREEZER, "setpoint", max(bench.writes_to(FREEZER)))
+    bench.plant.advance(48 * 3600)
+    assert legal_max_c - 3 < bench.store.truth().warmest_food_c[FREEZER] <= legal_max_c
+
+
 def round_writes(bench, rounding):
     accept = bench.store.write
     bench.store.write = lambda case, parameter, value: accept(case, parameter, rounding(value))

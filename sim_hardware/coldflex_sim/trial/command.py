@@ -15,7 +15,7 @@ from coldflex_cloud.commands.options import (
 )
 from coldflex_cloud.prices.zones import parse_zone
 from coldflex_shared.errors import InputError
-from coldflex_sim.plant.design import MAX_CASES
+from coldflex_sim.plant.design import MAX_CASES, PlantKind
 
 _SHORTEST_LEAD_IN_DAYS = 2
 
@@ -34,6 +34,13 @@ def trial(
         int | None, typer.Option(min=1, max=MAX_CASES, help="Per store. Default: 5 to 7.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=10**9, help="Of the first store.")] = 1,
+    plant: Annotated[
+        PlantKind, typer.Option(help="harsh adds sensor errors, open cabinets and more.")
+    ] = "standard",
+    probes: Annotated[bool, typer.Option(help="Read the harsh plant's product probes.")] = True,
+    tolerance: Annotated[
+        bool, typer.Option(help="Without it, freezers get legal_max_c: -18 in their limits.")
+    ] = True,
     lot_kw: Annotated[
         float | None, typer.Option(help="The step of a bid. Default: the config's, or 1.")
     ] = None,
@@ -69,9 +76,11 @@ def trial(
         Period(*parse_period(first, last), lead_in_days),
         parse_comparisons(compare),
     )
+    if plant == "harsh" and "optimum" in comparisons:
+        raise InputError("--compare: the optimum is known only for --plant standard")
     settings = cloud_config(config, zone, lot_kw)
     history, warnings = trial_prices(prices or (), settings.zone, period, seed)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    chosen = Trial(period, Stores(stores, seed, cases), history, settings)
+    chosen = Trial(period, Stores(stores, seed, cases, plant, probes, tolerance), history, settings)
     show_trial(chosen, comparisons, out, workers=workers, scheduler=scheduler, as_json=as_json)

@@ -5,6 +5,7 @@ import logging
 import tempfile
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from coldflex_cloud.service.calendar import SETTLED_AT
@@ -31,9 +32,10 @@ class Fleet:
     def __init__(self, trial: Trial, scratch: Scratch | None) -> None:
         start, link = trial.period.cold_start, MemoryLink()
         clock, plant = ManualClock(start), Plant(trial.stores.designs(), start)
+        spec = partial(store_spec, tolerance=trial.stores.tolerance, tariff=trial.config.tariff)
         self.gateways = [
             LightGateway(
-                SteeredStore(store, store_spec(store, tariff=trial.config.tariff), learn=True),
+                SteeredStore(store, spec(store), learn=True),
                 link.attach(site),
                 clock,
             )

@@ -24,7 +24,7 @@ from coldflex_shared.timegrid import (
     days_between,
     quarters_from,
 )
-from coldflex_sim.plant.design import StoreDesign, design_store
+from coldflex_sim.plant.design import PlantKind, StoreDesign, design_store
 
 DEFAULT_LOT_KW = 1.0
 _COLD_START = time(12, 15)
@@ -38,6 +38,10 @@ class Stores:
     seed: int
     cases: int | None = None
     """Per store; by default each store's seed decides."""
+    plant: PlantKind = "standard"
+    probes: bool = True
+    tolerance: bool = True
+    """Whether gateways may write setpoints that would, if they died, take food past its limit."""
 
     @property
     def sites(self) -> list[str]:
@@ -45,7 +49,7 @@ class Stores:
 
     def designs(self) -> list[StoreDesign]:
         """Every run of a trial, the baseline's too, gets its stores here."""
-        return [design_store(self.seed + index, self.cases) for index in range(self.count)]
+        return [design_store(self.seed + index, self.cases, plant=self.plant, probes=self.probes) for index in range(self.count)]
 
 
 @dataclass(frozen=True)
