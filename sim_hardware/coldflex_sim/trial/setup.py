@@ -49,7 +49,10 @@ class Stores:
 
     def designs(self) -> list[StoreDesign]:
         """Every run of a trial, the baseline's too, gets its stores here."""
-        return [design_store(self.seed + index, self.cases, plant=self.plant, probes=self.probes) for index in range(self.count)]
+        return [
+            design_store(self.seed + index, self.cases, plant=self.plant, probes=self.probes)
+            for index in range(self.count)
+        ]
 
 
 @dataclass(frozen=True)

@@ -206,3 +206,9 @@ def test_flapping_food_cannot_wear_the_controller_out_with_exempt_writes():
         for write in ask(guard, -20.5, present_c, [-17.0, -20.0][cycle // 5 % 2], 300.0):
             present_c, count = write.setpoint_c, count + 1
     assert 1 <= count <= 2
+
+
+def test_a_restart_remembers_that_warm_food_is_being_cooled():
+    guard = spent_guard()
+    assert ask(guard, -20.5, -17.5, food_c=-17.0)
+    assert ask(restarted(guard), -20.5, -21.0, elapsed_s=3600) == []
