@@ -62,6 +62,7 @@ class Holds:
         self._shifted_s: dict[str, float] = {}
         self._proving_s: dict[str, float] = {}
         self._shift_before_k: dict[str, float] = {}
+        self._found_c: dict[str, float | None] = {}
 
     def notice(
         self, readings: Readings, own_c: Mapping[str, float], elapsed_s: float
@@ -124,7 +125,8 @@ class Holds:
         if name in self._proving_s:
             self._proving_s[name] += elapsed_s
         shift_k = reading.shift_k or 0.0
-        if reading.setpoint_c is None or abs(reading.setpoint_c - own_c) <= _SAME_K:
+        as_found = self._found_c.setdefault(name, reading.setpoint_c) == reading.setpoint_c
+        if as_found or reading.setpoint_c is None or abs(reading.setpoint_c - own_c) <= _SAME_K:
             self._shift_before_k[name] = shift_k
         elif abs(shift_k - self._shift_before_k.get(name, 0.0)) <= _SAME_K:
             self._proving_s.pop(name, None)
