@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from coldflex_cloud.service.service import Service
 from coldflex_edge.control.controller import AskedMode, Decision
 from coldflex_edge.readings import Readings
 from coldflex_edge.uplink.exchange import Uplink
@@ -13,11 +14,16 @@ from coldflex_edge.uplink.outbox import Outbox
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link
 from coldflex_shared.messages import Mode, Telemetry
-from coldflex_shared.timegrid import DAY, floor_to
+from coldflex_shared.timegrid import DAY, MINUTE, floor_to
 from coldflex_sim.closed_loop import SteeredStore
 
 IDLE_CYCLE = timedelta(minutes=5)
 _OUTBOX_SAMPLES = 1440
+
+
+def cycle_under(service: Service | None) -> timedelta:
+    """Gateways cycle every minute in a dispatch, and otherwise less often to save time."""
+    return MINUTE if service and service.dispatcher.active else IDLE_CYCLE
 
 
 class _NoDisk:

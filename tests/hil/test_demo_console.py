@@ -1,20 +1,21 @@
 """The demo's console, and a pause all the way from it through MQTT and Modbus."""
 
 import asyncio
+from datetime import date
 
 import httpx
 
 from coldflex_shared.timegrid import MINUTE
 from coldflex_sim.demo import serving
 from coldflex_sim.demo.broker import embedded_broker
-from coldflex_sim.demo.scenario import SYNTHETIC_DAY, Scenario
+from coldflex_sim.demo.scenario import Scenario
 from coldflex_sim.demo.wiring import wire
 from tests.services import until
 
 
 async def test_a_pause_from_the_console_gives_the_store_its_setpoints_back(tmp_path, monkeypatch):
     monkeypatch.setattr(serving, "_WALL_S_PER_MINUTE", 0.05)
-    scenario = Scenario(SYNTHETIC_DAY, "DK2", (), stores=1, seed=1, cases=2)
+    scenario = Scenario(date(2026, 2, 10), "DK2", (), stores=1, seed=1, cases=2, lead_in_days=2)
     async with (
         embedded_broker() as broker,
         wire(scenario, broker, tmp_path) as wired,

@@ -56,7 +56,9 @@ async def test_the_longest_day_on_real_prices_is_the_same_on_both_brokers(
     reference_data, mosquitto, tmp_path
 ):
     prices = (reference_data / "dk2-2025-2026",)
-    scenario = Scenario(date(2025, 10, 26), "DK2", prices, stores=2, seed=1, cases=3)
+    scenario = Scenario(
+        date(2025, 10, 26), "DK2", prices, stores=2, seed=1, cases=3, lead_in_days=2
+    )
     record, summary = await trade(scenario, mosquitto.settings, tmp_path / "mosquitto")
     check_the_day(record, summary)
     assert summary["quarters"] == 100 and not summary["synthetic_prices"]
@@ -67,7 +69,7 @@ async def test_the_longest_day_on_real_prices_is_the_same_on_both_brokers(
 
 async def test_the_shortest_day_on_synthetic_prices_gives_a_self_contained_report(tmp_path):
     async with embedded_broker() as broker:
-        scenario = Scenario(date(2026, 3, 29), "DK2", (), stores=2, seed=1, cases=3)
+        scenario = Scenario(date(2026, 3, 29), "DK2", (), stores=2, seed=1, cases=3, lead_in_days=2)
         record, summary = await trade(scenario, broker, tmp_path)
     check_the_day(record, summary)
     report = (tmp_path / "report.html").read_text("utf-8")

@@ -17,7 +17,8 @@ def demo(
     prices: OptionalPricesOption = None,
     zone: ZoneOption = "DK2",
     day: Annotated[
-        str | None, typer.Option(help="YYYY-MM-DD. Default: the last whole day in --prices.")
+        str | None,
+        typer.Option(help="YYYY-MM-DD. Default: the last in --prices, or a typical one."),
     ] = None,
     stores: Annotated[int, typer.Option(min=1, max=100)] = 4,
     seed: Annotated[int, typer.Option(min=0, max=1_000_000)] = 1,
@@ -40,5 +41,5 @@ def demo(
     if serve and port is None:
         port = _CONSOLE_PORT
     paths = tuple(prices or ())
-    chosen = choose_day(paths, zone, parse_day(day, "--day") if day else None)
+    chosen = choose_day(paths, zone, parse_day(day, "--day") if day else None, seed)
     asyncio.run(show_demo(Scenario(chosen, zone, paths, stores, seed), out, as_json, port))

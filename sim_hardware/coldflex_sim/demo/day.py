@@ -19,13 +19,13 @@ from coldflex_shared.messages import Telemetry
 from coldflex_shared.timegrid import DAY, day_start, quarters_of
 from coldflex_sim.demo.scenario import Scenario
 from coldflex_sim.demo.wiring import Wired
+from coldflex_sim.light_gateway import cycle_under
 from coldflex_sim.plant.baseline import Baseline, honest_baselines
 from coldflex_sim.plant.store import Truth
 from coldflex_sim.plant.tally import Trace
 
-# Gateways poll every minute on the day itself; around it, less often, to keep the demo short.
+# Gateways poll every minute on the day itself.
 _CYCLE = timedelta(minutes=1)
-_LEAD_IN_CYCLE = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -56,18 +56,19 @@ async def run_day(scenario: Scenario, wired: Wired, tick: Callable[[datetime], N
     lockstep, plant = wired.lockstep, wired.lockstep.plant
     start, end = day_start(scenario.day), day_start(scenario.day + DAY)
 
-    async def run_until(moment: datetime, cycle: timedelta) -> list[Truth]:
-        async for now in lockstep.run(moment, lambda: cycle):
+    async def run_until(moment: datetime, cycle: Callable[[], timedelta]) -> list[Truth]:
+        async for now in lockstep.run(moment, cycle):
             tick(now)
         return [store.truth() for store in plant.stores]
 
-    before = await run_until(start, _LEAD_IN_CYCLE)
+    before = await run_until(start, lambda: cycle_under(wired.service))
     plant.reset_tally()
-    after = await run_until(end, _CYCLE)
+    after = await run_until(end, lambda: _CYCLE)
     traces = [store.trace() for store in plant.stores]
-    await run_until(scenario.end, _LEAD_IN_CYCLE)
+    await run_until(scenario.end, lambda: cycle_under(wired.service))
 
     baselines = honest_baselines(plant.designs, start, end)
+    raised = sa.select(alerts.c.message).where(alerts.c.raised_at >= scenario.wired_from)
     with wired.engine.connect() as db:
         stores = [
             StoreDay(
@@ -90,5 +91,5 @@ async def run_day(scenario: Scenario, wired: Wired, tick: Callable[[datetime], N
             read_member_volumes(db, scenario.day, own_members).fleet(),
             ledger.totals_eur(db, scenario.day),
             read_statements(db, scenario.day, scenario.day),
-            list(db.scalars(sa.select(alerts.c.message).order_by(alerts.c.raised_at))),
+            list(db.scalars(raised.order_by(alerts.c.raised_at))),
         )

@@ -20,7 +20,8 @@ _STORES_SHOWN = 4
 _BASELINE_NOTE = (
     "The honest baseline is the same stores, weather and customers under the warmest fixed "
     "setpoints that keep the same limits, chosen with hindsight and paying spot with no imbalance. "
-    "One day says little: imbalance prices alone can turn its saving into a loss."
+    "One day says little: imbalance prices alone can turn its saving into a loss. "
+    "coldflex-sim trial measures weeks."
 )
 _LABELS = {
     "energy": "Members' energy bills, at spot",

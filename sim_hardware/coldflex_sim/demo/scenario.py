@@ -1,5 +1,6 @@
 """What a demo run is made of: the day, its prices and the stores."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -11,13 +12,24 @@ from coldflex_cloud.config import CloudConfig, PriceSettings
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import PriceHistory, Series
+from coldflex_cloud.prices.synthetic import synthetic_prices
 from coldflex_cloud.service.calendar import SETTLED_AT
 from coldflex_cloud.settings import BiddingSettings, IntradaySettings
 from coldflex_shared.errors import InputError
-from coldflex_shared.timegrid import DAY, LOCAL, QUARTER, at_local, day_start, local_day
+from coldflex_shared.timegrid import (
+    DAY,
+    LOCAL,
+    QUARTER,
+    at_local,
+    day_start,
+    days_between,
+    local_day,
+)
 from coldflex_sim.plant.design import StoreDesign, design_store
 
-SYNTHETIC_DAY = date(2026, 2, 10)
+# The medians over DK2's days from June 2025 to May 2026, in EUR/MWh. Source: Energinet.
+_USUAL_MEAN_SPOT, _USUAL_SPOT_SPREAD = 86.0, 117.0
+_SYNTHETIC_YEAR = date(2026, 1, 1), date(2026, 12, 31)
 LOT_KW = 0.1
 POOL_NOTE = (
     f"These stores are far below the market's 1 MW minimum, so the simulated market takes bids in "
@@ -34,6 +46,7 @@ class Scenario:
     seed: int
     cases: int | None = None
     """Per store; by default each store's seed decides."""
+    lead_in_days: int = 5
 
     @property
     def sites(self) -> list[str]:
@@ -45,11 +58,13 @@ class Scenario:
 
     @property
     def start(self) -> datetime:
-        """Just after the day before's gates have closed, so that only `day` is traded.
+        """Gateways and service start cold, and learn and trade from here."""
+        return at_local(self.day - self.lead_in_days * DAY, time(12, 15))
 
-        The gateways then have 19 hours to learn their stores before the capacity gate.
-        """
-        return at_local(self.day - 2 * DAY, time(12, 15))
+    @property
+    def wired_from(self) -> datetime:
+        """Modbus and MQTT take over in time for all of the day's gates."""
+        return day_start(self.day - DAY)
 
     @property
     def end(self) -> datetime:
@@ -68,10 +83,10 @@ class Scenario:
         )
 
 
-def choose_day(price_paths: Sequence[Path], zone: str, day: date | None) -> date:
+def choose_day(price_paths: Sequence[Path], zone: str, day: date | None, seed: int) -> date:
     """`day` if it can be settled from the files; without one, the last that can."""
     if not price_paths:
-        return day or SYNTHETIC_DAY
+        return day or typical_day(zone, seed)
     prices = load_prices(price_paths, zone)
     if day is not None:
         if gap := _first_gap(prices, day):
@@ -84,6 +99,20 @@ def choose_day(price_paths: Sequence[Path], zone: str, day: date | None) -> date
             return day
         day -= DAY
     raise InputError(f"--prices: no day has both spot and imbalance prices for {zone}")
+
+
+def typical_day(zone: str, seed: int) -> date:
+    """The synthetic day whose mean spot and spread lie nearest the real medians, relatively.
+
+    Nothing else enters the choice, and least of all what the day would earn.
+    """
+    prices = synthetic_prices(zone, *_SYNTHETIC_YEAR, seed)
+
+    def distance(day: date) -> float:
+        spot = prices.day(Series.SPOT, day)
+        return math.hypot(spot.mean() / _USUAL_MEAN_SPOT - 1, np.ptp(spot) / _USUAL_SPOT_SPREAD - 1)
+
+    return min(days_between(*_SYNTHETIC_YEAR), key=distance)
 
 
 def _first_gap(prices: PriceHistory, day: date) -> str:

@@ -2,6 +2,8 @@
 
 import logging
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AsyncExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -18,7 +20,7 @@ from coldflex_sim.demo.report import render_report
 from coldflex_sim.demo.scenario import Scenario
 from coldflex_sim.demo.serving import demo_console, linger
 from coldflex_sim.demo.summary import Summary, key_figures, summarise
-from coldflex_sim.demo.wiring import Wired, wire
+from coldflex_sim.demo.wiring import wire
 
 
 async def show_demo(scenario: Scenario, out: Path, as_json: bool, port: int | None = None) -> None:
@@ -26,12 +28,12 @@ async def show_demo(scenario: Scenario, out: Path, as_json: bool, port: int | No
     out.mkdir(parents=True, exist_ok=True)
     logging.basicConfig(level=logging.ERROR)
     with tempfile.TemporaryDirectory(prefix="coldflex-demo-") as folder:
-        async with (
-            embedded_broker() as broker,
-            wire(scenario, broker, Path(folder)) as wired,
-            demo_console(wired, port) as url,
-        ):
-            summary = write_results(await _run_with_progress(scenario, wired), out)
+        async with embedded_broker() as broker, AsyncExitStack() as stack:
+            with _progress(scenario) as tick:
+                wired = await stack.enter_async_context(wire(scenario, broker, Path(folder), tick))
+                url = await stack.enter_async_context(demo_console(wired, port))
+                record = await run_day(scenario, wired, tick)
+            summary = write_results(record, out)
             if as_json:
                 print(summary.model_dump_json(indent=2))
             else:
@@ -40,7 +42,8 @@ async def show_demo(scenario: Scenario, out: Path, as_json: bool, port: int | No
                 await linger(wired, url)
 
 
-async def _run_with_progress(scenario: Scenario, wired: Wired) -> DayRecord:
+@contextmanager
+def _progress(scenario: Scenario) -> Iterator[Callable[[datetime], None]]:
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
     with Progress(*columns, TimeElapsedColumn(), console=Console(stderr=True)) as progress:
         task = progress.add_task("Starting", total=(scenario.end - scenario.start).total_seconds())
@@ -51,9 +54,8 @@ async def _run_with_progress(scenario: Scenario, wired: Wired) -> DayRecord:
                 task, description=text, completed=(now - scenario.start).total_seconds()
             )
 
-        record = await run_day(scenario, wired, tick)
+        yield tick
         tick(scenario.end)
-    return record
 
 
 def write_results(record: DayRecord, out: Path) -> Summary:

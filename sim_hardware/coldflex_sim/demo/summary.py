@@ -29,6 +29,8 @@ class Summary(BaseModel):
     baseline_cost_eur: float
     total_cost_eur: float
     saving_percent: float
+    cash_cost_eur: float
+    cash_saving_percent: float
     cost_parts_eur: dict[str, float]
     energy_kwh: float
     baseline_energy_kwh: float
@@ -63,6 +65,11 @@ def summarise(record: DayRecord) -> Summary:
         "payouts": -pool_eur,
     }
     total_cost_eur = sum(cost_parts.values())
+    cash_eur = total_cost_eur - cost_parts["stored_cold_spent"]
+
+    def saving_percent(cost_eur: float) -> float:
+        return round(100 * (baseline_cost_eur - cost_eur) / abs(baseline_cost_eur), 2)
+
     return Summary(
         day=str(scenario.day),
         zone=scenario.zone,
@@ -76,9 +83,9 @@ def summarise(record: DayRecord) -> Summary:
         ],
         baseline_cost_eur=round(baseline_cost_eur, 4),
         total_cost_eur=round(total_cost_eur, 4),
-        saving_percent=round(
-            100 * (baseline_cost_eur - total_cost_eur) / abs(baseline_cost_eur), 2
-        ),
+        saving_percent=saving_percent(total_cost_eur),
+        cash_cost_eur=round(cash_eur, 4),
+        cash_saving_percent=saving_percent(cash_eur),
         cost_parts_eur={name: round(eur, 4) for name, eur in cost_parts.items()},
         energy_kwh=round(sum(store.truth.energy_kwh for store in record.stores), 2),
         baseline_energy_kwh=round(sum(one.baseline.truth.energy_kwh for one in record.stores), 2),
@@ -132,14 +139,24 @@ def _food_by_kind(record: DayRecord) -> dict[str, FoodSummary]:
 
 
 def key_figures(summary: Summary) -> list[KeyFigure]:
-    sold = summary.reserve_sold_kw_h
+    sold, cold_eur = summary.reserve_sold_kw_h, summary.cost_parts_eur["stored_cold_spent"]
     return [
         KeyFigure(
-            "Cost",
-            f"{summary.total_cost_eur:.2f} EUR",
-            f"honest baseline {summary.baseline_cost_eur:.2f} EUR",
+            "Cash paid",
+            f"{summary.cash_cost_eur:.2f} EUR",
+            f"honest baseline {summary.baseline_cost_eur:.2f} EUR: "
+            f"{summary.cash_saving_percent:z.1f} % saved",
         ),
-        KeyFigure("Saving", f"{summary.saving_percent:.1f} %", "after the aggregator's share"),
+        KeyFigure(
+            "Stored cold",
+            f"{cold_eur:+z.2f} EUR",
+            f"the food ends the day {'warmer' if cold_eur > 0 else 'colder'} than it began",
+        ),
+        KeyFigure(
+            "Saving",
+            f"{summary.saving_percent:z.1f} %",
+            "cash and stored cold, after the aggregator's share",
+        ),
         KeyFigure(
             "Luck in that",
             f"{summary.imbalance_gain_eur:+.2f} EUR",

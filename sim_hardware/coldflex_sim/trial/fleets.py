@@ -4,16 +4,16 @@ import asyncio
 import logging
 import tempfile
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 from coldflex_cloud.service.calendar import SETTLED_AT
 from coldflex_cloud.service.service import Service
 from coldflex_shared.clock import ManualClock
-from coldflex_shared.timegrid import DAY, MINUTE, at_local
+from coldflex_shared.timegrid import DAY, at_local
 from coldflex_sim.closed_loop import SteeredStore, store_spec
-from coldflex_sim.light_gateway import IDLE_CYCLE, LightGateway
+from coldflex_sim.light_gateway import IDLE_CYCLE, LightGateway, cycle_under
 from coldflex_sim.lockstep import Lockstep
 from coldflex_sim.memory_link import MemoryLink
 from coldflex_sim.plant.store import Plant
@@ -50,12 +50,9 @@ class Fleet:
         self.logbook = Logbook(plant, trial.period)
 
     async def run_until(self, moment: datetime) -> None:
-        async for _ in self.lockstep.run(moment, self.cycle):
+        async for _ in self.lockstep.run(moment, lambda: cycle_under(self.service)):
             pass
         self.logbook.note()
-
-    def cycle(self) -> timedelta:
-        return MINUTE if self.service and self.service.dispatcher.active else IDLE_CYCLE
 
     def outcome(self) -> Outcome:
         most_writes = max(gateway.most_writes_a_day for gateway in self.gateways)
