@@ -19,6 +19,8 @@ from coldflex_cloud.research.willingness.categories import read_categories
 from coldflex_cloud.research.willingness.estimation import Population, draw_delta_prices
 from coldflex_cloud.research.willingness.profiles import synthetic_profiles
 from coldflex_cloud.storage.positions import read_positions
+from coldflex_sim.trial.scratch import Scratch
+from coldflex_sim.trial.setup import Stores
 
 SEED = 2026
 
@@ -59,22 +61,18 @@ def confidence(_: argparse.Namespace) -> None:
 
 def fleet(options: argparse.Namespace) -> None:
     """A new fleet's first days, with the gateway's controller and the real service."""
-    from fleet_delivery import Trial
-
-    class UndisturbedTrial(Trial):
-        def drop_out_of_every_other_activation(self, now):
-            pass
-
-        def compare_with_a_release_at_once(self, now):
-            pass
+    from fleet_delivery import affordable_fleet, new_fleets_trial
 
     logging.disable(logging.WARNING)
-    options.cases, options.lot_kw, options.replan_minutes, options.seed = 3, 0.1, 240, SEED
+    stores = Stores(options.stores, SEED, cases=3)
+    trial = new_fleets_trial(options.prices, options.first, options.days, stores, lot_kw=0.1)
     with tempfile.TemporaryDirectory() as folder:
-        trial = UndisturbedTrial(options, options.first, options.days, Path(folder))
-        asyncio.run(trial.run())
-        with trial.engine.connect() as db:
-            position = read_positions(db, trial.start, 96 * options.days)
+        scratch = Scratch(Path(folder))
+        running = affordable_fleet(trial, scratch, replan_minutes=240)
+        for midnight in trial.period.midnights:
+            asyncio.run(running.run_until(midnight))
+        with scratch.engine.connect() as db:
+            position = read_positions(db, trial.period.start, len(trial.period.quarters))
     print(
         f"{options.stores} simulated stores, their first {options.days} days from {options.first}"
     )

@@ -1,4 +1,4 @@
-"""Delivery of mFRR by simulated stores under setpoint control, through the real cloud service.
+"""What `coldflex-sim trial` does not stage: stores that drop out of activations, and the rebound.
 
 Everything is judged on the plant's true meters and food, not on what the cloud believed.
 """
@@ -13,73 +13,57 @@ import sys
 import tempfile
 import time as timer
 from concurrent.futures import ProcessPoolExecutor
-from datetime import date, time
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.installation import database_of, prices_of
-from coldflex_cloud.markets.ramp import ramp, ramp_slots
-from coldflex_cloud.models.firm.record import share_held
-from coldflex_cloud.service.service import Service
+from coldflex_cloud.markets.ramp import ramp_slots
+from coldflex_cloud.settlement.quarters import delivered_kw, due_kw
 from coldflex_cloud.storage import positions
-from coldflex_shared.clock import ManualClock
 from coldflex_shared.messages import Dispatch, Status
-from coldflex_shared.timegrid import (
-    DAY,
-    HOUR,
-    MINUTE,
-    QUARTER,
-    at_local,
-    day_start,
-    floor_to,
-    local_day,
-)
+from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, day_start, floor_to, local_day
 from coldflex_sim.closed_loop import SteeredStore, store_spec
-from coldflex_sim.light_gateway import LightGateway
-from coldflex_sim.lockstep import Lockstep
-from coldflex_sim.memory_link import MemoryLink
-from coldflex_sim.plant.design import design_store
-from coldflex_sim.plant.store import Plant
+from coldflex_sim.light_gateway import cycle_under
+from coldflex_sim.trial.books import read_books
+from coldflex_sim.trial.fleets import Fleet
+from coldflex_sim.trial.scratch import Scratch
+from coldflex_sim.trial.setup import Period, Stores, Trial, cloud_config, trial_prices
 
 SLOT = 5 * MINUTE
 REBOUND_SLOTS = 18
 REBOUNDS = 4
 
 
-class Trial:
-    def __init__(self, options, first, days, folder):
-        self.start, self.end = day_start(first), day_start(first + days * DAY)
-        self.clock = ManualClock(at_local(first - 2 * DAY, time(12, 15)))
-        designs = [design_store(options.seed + n, options.cases) for n in range(options.stores)]
-        self.plant = Plant(designs, self.clock.now(), keep_trace=False)
-        config = CloudConfig(
-            data_dir=folder,
-            prices={"paths": [options.prices]},
-            market={"lot_kw": options.lot_kw},
-            bidding={"deadline_s": None},
-        )
-        self.engine, cloud = database_of(config), MemoryLink()
-        self.gateways = [
-            LightGateway(
-                SteeredStore(store, store_spec(store, replan_minutes=options.replan_minutes)),
-                cloud.attach(f"store-{n:04}"),
-                self.clock,
-            )
-            for n, store in enumerate(self.plant.stores)
-        ]
-        self.service = Service(config, self.engine, cloud, self.clock, prices_of(config))
-        self.random = np.random.default_rng(options.seed)
+def affordable_fleet(trial, scratch, replan_minutes):
+    """Its gateways solve seldom and do not identify their cases."""
+    fleet = Fleet(trial, scratch)
+    for gateway in fleet.gateways:
+        store = gateway.steered.store
+        gateway.steered = SteeredStore(store, store_spec(store, replan_minutes=replan_minutes))
+    return fleet
+
+
+def new_fleets_trial(prices, first, days, stores, lot_kw):
+    period = Period(first, first + (days - 1) * DAY, lead_in_days=2)
+    history, _ = trial_prices([prices], "DK2", period, seed=0)
+    return Trial(period, stores, history, cloud_config(None, "DK2", lot_kw))
+
+
+class Drill:
+    def __init__(self, trial, scratch, replan_minutes):
+        fleet = affordable_fleet(trial, scratch, replan_minutes)
+        self.trial, self.engine, self.service = trial, scratch.engine, fleet.service
+        self.gateways, self.plant = fleet.gateways, fleet.lockstep.plant
+        self.lockstep = replace(fleet.lockstep, service=self)
+        self.random = np.random.default_rng(trial.stores.seed)
         self.meter_kwh, self.rebounds, self.dropped, self.with_dropouts = {}, [], [], set()
         self.runs, self.rejoin_at, self.unordered_kwh = 0, None, None
 
     async def run(self):
-        lockstep = Lockstep(self.clock, self.plant, self.gateways, self)
-        dispatcher = self.service.dispatcher
-        async for now in lockstep.run(
-            self.end + 2 * HOUR, lambda: MINUTE if dispatcher.active else SLOT
-        ):
+        end = self.trial.period.end + 2 * HOUR
+        async for now in self.lockstep.run(end, lambda: cycle_under(self.service)):
             self.meter_kwh[now] = self.plant.meter_kwh.sum()
             if now.minute % 15 == 5:
                 self.drop_out_of_every_other_activation(now)
@@ -100,9 +84,9 @@ class Trial:
                 self.left_alone_kwh(REBOUND_SLOTS + 8) if wanted and is_up else None
             )
 
-    def ordered_kw(self, start, quarters, accepted=True):
+    def ordered_kw(self, start, quarters):
         with self.engine.connect() as db:
-            return positions.read_ordered_kw(db, start, quarters, accepted)
+            return positions.read_ordered_kw(db, start, quarters)
 
     def drop_out_of_every_other_activation(self, now):
         """Five minutes into it, a tenth of the stores quit: half opt out, half also fall silent."""
@@ -166,34 +150,26 @@ class Trial:
             ]
 
     def results(self):
-        quarters = (self.end - self.start) // QUARTER
-        with self.engine.connect() as db:
-            position = positions.read_positions(db, self.start, quarters)
-            baseline_kw = positions.read_site_quarters(db, self.start, quarters)["baseline_kw"]
-        ordered_kw = self.ordered_kw(self.start, quarters + 1)
-        moved_kw = np.nansum(baseline_kw, axis=0) - mean_kw(
-            self.meter_kwh, self.start, QUARTER, quarters
-        )
-        declined_kw = self.ordered_kw(self.start, quarters, accepted=False)
+        quarters = self.trial.period.quarters
+        metered_kw = mean_kw(self.meter_kwh, quarters[0], QUARTER, len(quarters))
+        books = read_books(self.engine, self.trial, metered_kw)
+        volumes = books.volumes
+        delivered, due = delivered_kw(volumes), due_kw(volumes)
         return {
             "activations": [
                 {
-                    "quarter": f"{self.start + index * QUARTER}",
-                    "ordered_kw": ordered_kw[index] + declined_kw[index],
-                    "ratio": moved_kw[index] / ramp(ordered_kw)[index] if ordered_kw[index] else 0,
-                    "dropouts": self.start + index * QUARTER in self.with_dropouts,
+                    "quarter": f"{quarters[index]}",
+                    "ordered_kw": volumes.ordered_kw[index] + books.declined_kw[index],
+                    "ratio": delivered[index] / due[index] if due[index] else 0,
+                    "dropouts": quarters[index] in self.with_dropouts,
                 }
-                for index in np.flatnonzero(ordered_kw[:-1] + declined_kw).tolist()
+                for index in np.flatnonzero(volumes.ordered_kw + books.declined_kw).tolist()
             ],
-            "held": [
-                share_held(position[f"sold_{way}_kw"], position[f"actual_{way}_kw"])
-                for way in ("up", "down")
-            ],
+            "held": [books.quarters_held, books.quarters_sold],
             "rebounds_kw": list(self.rebounds_kw()),
             "food_minutes_over_limit": int(self.plant.tally.food_minutes_over.sum()),
-            "mean_kw": float(mean_kw(self.meter_kwh, self.start, QUARTER, quarters).mean()),
-            "position": {name: kw.round(1).tolist() for name, kw in position.items()},
-            "baseline_error_kw": moved_kw[ramp(ordered_kw)[:-1] == 0].tolist(),
+            "mean_kw": float(metered_kw.mean()),
+            "plan_error_kw": (books.frozen_plan_kw - metered_kw)[volumes.ramped_kw == 0].tolist(),
         }
 
 
@@ -208,10 +184,12 @@ def release(gateway, now):
 
 def run_part(options, first, days):
     logging.disable(logging.WARNING)
+    stores = Stores(options.stores, options.seed, options.cases)
+    trial = new_fleets_trial(options.prices, first, days, stores, options.lot_kw)
     with tempfile.TemporaryDirectory() as folder:
-        trial = Trial(options, first, days, Path(folder))
-        asyncio.run(trial.run())
-        return trial.results()
+        drill = Drill(trial, Scratch(Path(folder)), options.replan_minutes)
+        asyncio.run(drill.run())
+        return drill.results()
 
 
 def report(parts):
@@ -230,16 +208,15 @@ def report(parts):
                 f"{(ratios == 0).sum()} answered unavailable; median {np.median(ratios):.3f}; "
                 f"mean order {np.mean([abs(one['ordered_kw']) for one in group]):.0f} kW"
             )
-    for index, way in enumerate(("up", "down")):
-        kept, sold = np.sum([part["held"][index] for part in parts], axis=0)
-        print(f"sold capacity {way}: available in {kept} of {sold} quarters")
+    kept, sold = np.sum([part["held"] for part in parts], axis=0)
+    print(f"sold capacity: available in {kept} of {sold} quarters")
     if peaks := [list(map(max, pair)) for part in parts for pair in part["rebounds_kw"]]:
         staggered, at_once = np.mean(peaks, axis=0)
         print(
             f"rebound peak, mean of {len(peaks)}: {staggered:.1f} kW against {at_once:.1f} kW "
             f"released at once (ratio {staggered / at_once:.2f})"
         )
-    errors = np.concatenate([part["baseline_error_kw"] for part in parts])
+    errors = np.concatenate([part["plan_error_kw"] for part in parts])
     mean_kw = np.mean([part["mean_kw"] for part in parts])
     print(f"fleet {mean_kw:.0f} kW; baseline error {errors.mean():+.1f} ± {errors.std():.1f} kW")
     print("minutes over a food limit:", sum(part["food_minutes_over_limit"] for part in parts))

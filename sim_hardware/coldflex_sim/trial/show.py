@@ -19,7 +19,7 @@ from coldflex_sim.trial.report import key_figures, notes, render_report
 from coldflex_sim.trial.runner import complete
 from coldflex_sim.trial.runs import TITLES, outcomes_of, runs_of
 from coldflex_sim.trial.setup import Trial
-from coldflex_sim.trial.summary import Summary, quarters_csv, summarise
+from coldflex_sim.trial.summary import Summary, money_csv, quarters_csv, summarise
 
 _INTERRUPTED = 130
 
@@ -39,6 +39,7 @@ def show_trial(
         files = {
             "summary.json": json.dumps(summary, indent=2) + "\n",
             "quarters.csv": quarters_csv(trial, outcomes),
+            "money.csv": money_csv(trial, outcomes),
             "report.html": render_report(trial, outcomes, summary),
         }
         for name, text in files.items():

@@ -1,4 +1,4 @@
-"""A trial's figures, as summary.json and quarters.csv hold them."""
+"""A trial's figures, as summary.json and its tables hold them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -74,8 +74,22 @@ def quarters_csv(trial: Trial, outcomes: Mapping[str, Outcome]) -> str:
         "frozen_plan_kw": books.frozen_plan_kw,
         **{name: getattr(books.volumes, name) for name in traded},
     }
+    return _csv(trial, columns, decimals=4)
+
+
+def money_csv(trial: Trial, outcomes: Mapping[str, Outcome]) -> str:
+    """The costs by quarter, and the few volumes behind them that quarters.csv leaves out."""
+    books = books_of(outcomes)
+    columns = {f"{name}_eur": -income for name, income in books.income_eur.items()}
+    columns["grid_tariff_eur"] = books.volumes.metered_kw * trial.tariff_eur_per_mwh * MWH_PER_KW
+    for name in ("ramped_kw", "unavailable_up_kw", "unavailable_down_kw"):
+        columns[name] = getattr(books.volumes, name)
+    return _csv(trial, columns, decimals=6)
+
+
+def _csv(trial: Trial, columns: Mapping[str, Floats], decimals: int) -> str:
     rows = [
-        [f"{quarter:%Y-%m-%dT%H:%MZ}", *(f"{kw:z.4f}" for kw in values)]
+        [f"{quarter:%Y-%m-%dT%H:%MZ}", *(f"{value:z.{decimals}f}" for value in values)]
         for quarter, *values in zip(trial.period.quarters, *columns.values(), strict=True)
     ]
     return "".join(",".join(row) + "\n" for row in [["time_utc", *columns], *rows])
