@@ -30,6 +30,12 @@ class DirectBus:
             return Readings(cases, None, None)
         return Readings(cases, sensors.power_kw, sensors.energy_kwh)
 
+    def read_meter(self) -> Readings:
+        """Without the cases."""
+        if self._store.meter_silent:
+            return Readings({}, None, None)
+        return Readings({}, *self._store.meter())
+
     def write_now(self, case: str, setpoint_c: float) -> None:
         index = self._store.names.index(case)
         if index in self._store.silent:

@@ -3,7 +3,6 @@
 from collections import defaultdict, deque
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from pathlib import Path
 from typing import Any
 
 from coldflex_cloud.service.service import Service
@@ -42,7 +41,7 @@ class LightGateway:
 
     def __init__(self, steered: SteeredStore, link: Link, clock: Clock) -> None:
         self.steered, self.link = steered, link
-        outbox = Outbox(Path(":memory:"), _OUTBOX_SAMPLES, durable=False)
+        outbox = Outbox(None, _OUTBOX_SAMPLES, durable=False)
         self.uplink = Uplink(link, clock, _NoDisk(), outbox, IDLE_CYCLE.total_seconds())
         self.paused = False
         """The store's own opt-out."""
@@ -59,7 +58,8 @@ class LightGateway:
         turned = (self._permission() == "paused") != (self._mode == "paused")
         is_due = now != self._thought_at and (woken or turned or now == floor_to(now, IDLE_CYCLE))
         if is_due or not woken:
-            readings = self.steered.bus.read_now()
+            bus = self.steered.bus
+            readings = bus.read_now() if is_due else bus.read_meter()
             decision = self._think(now, readings) if is_due else None
             self.uplink.report(None if woken else self._sample(now, readings), decision)
 

@@ -21,16 +21,21 @@ _ONE = "WHERE stream = ? AND sequence = ?"
 
 
 class Outbox:
-    """Each opening starts a new stream, so no power cut or full disk can make a number repeat."""
+    """Each opening starts a new stream, so no power cut or full disk can make a number repeat.
 
-    def __init__(self, path: Path, capacity: int, *, durable: bool) -> None:
+    With no `path`, as in a simulation, the samples are simply kept.
+    """
+
+    def __init__(self, path: Path | None, capacity: int, *, durable: bool) -> None:
         self.stream = uuid.uuid4().hex[:16]
         self.next_sequence = 0
         self.dropped = 0
         self._capacity = capacity
-        self._database = Database(path, _TABLE, durable=durable)
-        stored = self._database.read("SELECT stream, sequence FROM samples ORDER BY rowid")
-        self._held: dict[Key, None] = dict.fromkeys(stored)
+        self._held: dict[Key, Telemetry | None] = {}
+        self._database = None if path is None else Database(path, _TABLE, durable=durable)
+        if self._database is not None:
+            stored = self._database.read("SELECT stream, sequence FROM samples ORDER BY rowid")
+            self._held = dict.fromkeys(stored)
         self._unwritten: dict[Key, bytes] = {}
         self._undeleted: list[Key] = []
 
@@ -40,8 +45,9 @@ class Outbox:
     def put(self, sample: Telemetry) -> None:
         key = (sample.stream, sample.sequence)
         self.next_sequence = sample.sequence + 1
-        self._held[key] = None
-        self._unwritten[key] = zlib.compress(sample.model_dump_json().encode(), 1)
+        self._held[key] = None if self._database else sample
+        if self._database:
+            self._unwritten[key] = zlib.compress(sample.model_dump_json().encode(), 1)
         while len(self._held) > self._capacity:
             self._drop(next(iter(self._held)))
         self._flush()
@@ -52,9 +58,10 @@ class Outbox:
         samples = []
         for key in list(islice((key for key in self._held if key not in skipping), count)):
             try:
-                samples.append(Telemetry.model_validate_json(zlib.decompress(self._body(key))))
+                samples.append(self._held[key] or self._read(key))
             except (zlib.error, ValueError):
-                if not self._database.failing:  # otherwise it may be readable later
+                # While the disk fails, it may yet be readable later.
+                if not (self._database and self._database.failing):
                     self._drop(key)
         return samples
 
@@ -72,13 +79,15 @@ class Outbox:
 
     def close(self) -> None:
         self._flush()
-        self._database.close()
+        if self._database:
+            self._database.close()
 
-    def _body(self, key: Key) -> bytes:
-        if key in self._unwritten:
-            return self._unwritten[key]
-        rows = self._database.read(f"SELECT body FROM samples {_ONE}", key)
-        return bytes(rows[0][0]) if rows else b""
+    def _read(self, key: Key) -> Telemetry:
+        body = self._unwritten.get(key, b"")
+        if not body and self._database:
+            rows = self._database.read(f"SELECT body FROM samples {_ONE}", key)
+            body = bytes(rows[0][0]) if rows else b""
+        return Telemetry.model_validate_json(zlib.decompress(body))
 
     def _drop(self, key: Key) -> None:
         if self.dropped % 1000 == 0:
@@ -88,12 +97,12 @@ class Outbox:
 
     def _forget(self, key: Key) -> None:
         del self._held[key]
-        if self._unwritten.pop(key, None) is None:
+        if self._database and self._unwritten.pop(key, None) is None:
             self._undeleted.append(key)
 
     def _flush(self) -> None:
         new_rows = ((*key, body) for key, body in self._unwritten.items())
-        if self._database.write(
+        if self._database and self._database.write(
             {
                 f"DELETE FROM samples {_ONE}": self._undeleted,
                 "REPLACE INTO samples VALUES (?, ?, ?)": new_rows,

@@ -106,7 +106,7 @@ class Store:
         valve_open = controllers.valve_open[span].tolist()
         main_switch = controllers.main_switch[span].tolist()
         conditions = zip(air, valve_open, plant.defrost[span].tolist(), main_switch, strict=True)
-        power_kw = plant.power_kw[self._index] * (1 + today.meter_error[row, self._index])
+        power_kw, energy_kwh = self.meter()
         night = today.night[row, self._index]
         opening: list[float] = list(map(float, valve_open))
         if isinstance(controllers, HarshControllers):
@@ -124,12 +124,19 @@ class Store:
             differential_k=controllers.differential_k[span].tolist(),
             main_switch=main_switch,
             night=bool(night),
-            power_kw=round(float(power_kw), 3),
-            energy_kwh=round(float(plant.meter_kwh[self._index]), 3),
+            power_kw=power_kw,
+            energy_kwh=energy_kwh,
             opening=opening,
             product_c=self._product_c(),
             night_offset_k=self._night_offset_k.copy(),
         )
+
+    def meter(self) -> tuple[float, float]:
+        """The power in kW and the running total in kWh, as the meter shows them."""
+        plant, index = self.plant, self._index
+        error = plant.today.meter_error.item(plant.row, index)
+        power_kw = plant.power_kw.item(index) * (1 + error)
+        return round(power_kw, 3), round(plant.meter_kwh.item(index), 3)
 
     def _product_c(self) -> list[float | None]:
         plant, span = self.plant, self._span

@@ -6,7 +6,6 @@ own state. This module only teaches pickle the types that it does not know.
 
 import io
 import pickle
-import sqlite3
 import threading
 from pathlib import Path
 from queue import SimpleQueue
@@ -55,8 +54,6 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _outside, ("engine",)
         if isinstance(value, Path) and value.is_relative_to(self._scratch.folder):
             return _outside, ("path", *value.relative_to(self._scratch.folder).parts)
-        if isinstance(value, sqlite3.Connection):
-            return _database, (value.serialize(),)
         if isinstance(value, SimpleQueue):
             return _queue, (_peek(value),)
         if type(value) in (_LOCK, _REENTRANT_LOCK):
@@ -87,12 +84,6 @@ def _reduce_view(array: np.ndarray) -> Any:
         return NotImplemented
     offset = array.__array_interface__["data"][0] - base.__array_interface__["data"][0]
     return np.ndarray, (array.shape, array.dtype, base, offset, array.strides)
-
-
-def _database(content: bytes) -> sqlite3.Connection:
-    connection = sqlite3.connect(":memory:")
-    connection.deserialize(content)
-    return connection
 
 
 def _peek(queue: SimpleQueue[object]) -> list[object]:
