@@ -25,13 +25,13 @@ class Explanations:
         self._fallback_cause: str | None = None
 
     def note_cycle(self) -> None:
-        self._watch_receipts()
+        self.watch_receipts()
         cause = fallback_cause(self._gateway)
         if cause is not None and cause != self._fallback_cause:
             log.warning("in fallback, on the store's own setpoints", extra={"cause": cause})
         self._fallback_cause = cause
 
-    def _watch_receipts(self) -> None:
+    def watch_receipts(self) -> None:
         uplink, now_s = self._gateway.uplink, self._gateway.clock.monotonic()
         if uplink.sender.receipts > self._receipts:
             if not self._receipts or self._warned_s > self._heard_s:

@@ -56,7 +56,7 @@ async def _run(
 ) -> None:
     explanations = Explanations(gateway, link)
     async with asyncio.TaskGroup() as tasks:
-        listener = tasks.create_task(_listen(gateway, link, wake))
+        listener = tasks.create_task(_listen(gateway, link, explanations, wake))
         while not stopping.is_set():
             wake.clear()
             await gateway.run_cycle()
@@ -67,11 +67,14 @@ async def _run(
         listener.cancel()
 
 
-async def _listen(gateway: Gateway, link: MqttLink, wake: asyncio.Event) -> None:
+async def _listen(
+    gateway: Gateway, link: MqttLink, explanations: Explanations, wake: asyncio.Event
+) -> None:
     while True:
         await link.arrived.wait()
         if gateway.exchange():
             wake.set()
+        explanations.watch_receipts()
 
 
 async def _rest(clock: Clock, cycle_s: float, wake: asyncio.Event) -> None:

@@ -172,3 +172,12 @@ async def test_a_scan_finds_how_the_line_speaks(path, serve, settings):
         assert (await edge("scan", *options, "--write", path)).exit_code == 0
     assert settings.items() <= yaml.safe_load(path.read_text())["lines"]["main"].items()
     assert [case.unit for case in load_config(path).cases] == [1, 2]
+
+
+async def test_a_slow_line_is_given_more_time(path):
+    async with OddLine(delay_s=0.08).on_tcp() as line:
+        options = [*options_of(line.line), "--units", "1-4,247", "--timeout-s", 0.03]
+        assert (await edge("scan", *options, "--write", path)).exit_code == 0
+    config = load_config(path)
+    assert [case.unit for case in config.cases] == [1, 2]
+    assert config.lines["main"].timeout_s > 0.08

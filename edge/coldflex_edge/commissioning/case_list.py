@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -35,11 +36,18 @@ _KIND_WORDS: dict[CaseKind, str] = {
 _LOOKS_LIKE_A_LIMIT = re.compile(r"max|maks|limit|grænse|^min|min$")
 
 
-def read_case_list(path: Path) -> dict[int, dict[str, Any]]:
+@dataclass(frozen=True)
+class CaseList:
+    cases: dict[int, dict[str, Any]]
     """By unit number, the keys of a case's config that the list gives."""
+    unused_columns: list[str]
+
+
+def read_case_list(path: Path) -> CaseList:
     table = read_table(path, (*_UNIT, *_NAME, *_KIND, *_LIMITS))
     units, names, kinds = table.column(*_UNIT), table.find(*_NAME), table.find(*_KIND)
-    limits = {key: column.numbers("°C") for key, column in _limit_columns(table).items()}
+    limit_columns = _limit_columns(table)
+    limits = {key: column.numbers("°C") for key, column in limit_columns.items()}
     if names is None and kinds is None and not limits:
         raise InputError(
             f"{path}: no column 'name', 'kind' or 'food_max_c'; {table.list_columns()}"
@@ -56,7 +64,8 @@ def read_case_list(path: Path) -> dict[int, dict[str, Any]]:
             "limits": {k: float(one[row]) for k, one in limits.items() if not math.isnan(one[row])},
         }
         cases[int(unit)] = {key: value for key, value in given.items() if value}
-    return cases
+    used = (units, names, kinds, *limit_columns.values())
+    return CaseList(cases, [one.name for one in table.columns if one.name and one not in used])
 
 
 def _limit_columns(table: Table) -> dict[str, Column]:

@@ -3,11 +3,12 @@
 What the config already has is kept, so that scanning again or scanning a second line loses nothing.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, count
 from typing import Any
 
+from coldflex_edge.commissioning.case_list import CaseList
 from coldflex_edge.commissioning.scan import Found, ScannedLine
 from coldflex_edge.devices.line import LineSettings
 from coldflex_shared.errors import InputError
@@ -55,10 +56,19 @@ class Proposal:
                 self._add_meter(line, found)
             else:
                 self.cases.append(_new_case(line, found))
+        numbers = {found.unit for found in scanned.units if found.fits}
+        for other in {c.keys["line"] for c in self.cases if c.keys["unit"] in numbers} - {line}:
+            self.warnings.append(
+                f"The lines {other} and {line} share unit numbers. If they lead to the same "
+                "controllers, take one of them out of the config."
+            )
         for unit in known.keys() & set(asked):
             self.warnings.append(f"Unit {unit} on {line} did not answer, but stays in the config.")
 
-    def take_case_list(self, listed: Mapping[int, Keys]) -> None:
+    def take_case_list(self, case_list: CaseList) -> None:
+        listed = case_list.cases
+        if unused := ", ".join(case_list.unused_columns):
+            self.warnings.append(f"These columns of the case list are not used: {unused}.")
         for unit, given in listed.items():
             entries = [case for case in self.cases if case.keys["unit"] == unit and case.found]
             if len(entries) > 1:
@@ -73,6 +83,8 @@ class Proposal:
                     f"{found.fits[0].values.get('setpoint_c')} °C; are the list's numbers right?"
                 )
             limits = keys.get("limits", {}) | given.get("limits", {})
+            if "name" in given:
+                given = given | {"name": _tidy(given["name"]) or keys["name"]}
             keys.update(given | ({"limits": limits} if limits else {}))
             entries[0].guessed = [key for key in entries[0].guessed if key not in given]
         unlisted = [c.keys["unit"] for c in self.cases if c.found and c.keys["unit"] not in listed]
@@ -125,9 +137,13 @@ def _is_the_same_meter(one: Found, other: Found) -> bool:
 
 def _new_case(line: str, found: Found) -> Entry:
     fit = found.fits[0]
-    name = found.name[:_LONGEST_NAME] or f"{_NAME_OF_KIND[fit.kind]}-{found.unit}"
+    name = _tidy(found.name) or f"{_NAME_OF_KIND[fit.kind]}-{found.unit}"
     keys = {"name": name, "kind": fit.kind, "unit": found.unit, "profile": fit.profile}
     return Entry(keys | {"line": line}, ["name", "kind", "profile"][bool(found.name) :], found)
+
+
+def _tidy(name: str) -> str:
+    return "".join(filter(str.isprintable, " ".join(name.split())))[:_LONGEST_NAME].strip()
 
 
 def _first_free(names: Iterator[str], taken: set[str]) -> str:

@@ -200,12 +200,13 @@ async def test_older_software_with_no_token_that_fails_a_whole_request_for_one_v
     assert len(commands) == 2  # what is sound together, and the offline controller apart
 
 
-async def test_a_reply_that_trickles_for_ever_is_given_up():
+async def test_a_reply_that_trickles_for_ever_is_given_up_and_so_is_its_manager():
     async def trickle(_, writer):
         while not writer.is_closing():
             writer.write(b" ")
             await asyncio.sleep(0.02)
 
     async with plain_manager(trickle, timeout_s=0.2) as line:
-        with pytest.raises(UnreachableError, match="no answer in time"):
-            await line.list_controllers()
+        for cause in ("no answer in time", "no answer in time", "has stopped answering"):
+            with pytest.raises(UnreachableError, match=cause):
+                await line.list_controllers()

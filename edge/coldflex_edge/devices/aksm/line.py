@@ -60,7 +60,7 @@ class ManagerLine:
         return self._devices[unit]
 
     async def prepare(self, units: Sequence[int] = ()) -> None:
-        self.fetched = {}
+        self.fetched, self.session.failures = {}, 0
         self.fetched = await self.read([p for unit in units for p in self._devices[unit].points()])
 
     def close(self) -> None:

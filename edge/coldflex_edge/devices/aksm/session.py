@@ -22,6 +22,8 @@ _METRIC_NUMBERS = {"units": "s", "lang": "e", "num_only": "1"}
 _LOGIN_PAUSE_S = 300.0
 """A wrong password is not tried in every cycle, which might lock the account."""
 _BUSY_PAUSE_S = 1.0
+_FAILURES_TO_GIVE_UP = 2
+"""Otherwise a hung manager would cost a time-out for each case, and outlast the watchdog."""
 _CODE_OF_STATUS = {
     HTTPStatus.UNAUTHORIZED: NOT_AUTHORISED,
     HTTPStatus.FORBIDDEN: NOT_AUTHORISED,
@@ -38,6 +40,8 @@ class Session:
         assert line.user is not None and line.password is not None
         self._address, self._web, self._clock = line.address, Web(line), clock
         self._user, self._password = line.user, line.password
+        self.failures = 0
+        """Requests in a row that got no reply. Set it to 0 to try again."""
         self._logged_in = False
         self._token: str | None = None
         self._next_login_s = -math.inf
@@ -105,7 +109,11 @@ class Session:
         return await self._post(command, {})
 
     async def _post(self, command: Element, headers: Attributes) -> Element:
+        if self.failures >= _FAILURES_TO_GIVE_UP:
+            raise UnreachableError(f"{self._address} has stopped answering")
+        self.failures += 1
         status, body = await self._web.post(tostring(command), headers)
+        self.failures = 0
         if status in _CODE_OF_STATUS:
             raise RefusedError(f"HTTP status {status}", _CODE_OF_STATUS[HTTPStatus(status)])
         if status != HTTPStatus.OK:

@@ -11,7 +11,7 @@ import serial
 from coldflex_edge.devices.line import LineSettings, UnreachableError
 
 _KEPT_BYTES = 4096
-_SHORTEST_CONNECT_S = 3.0
+_SHORTEST_CONNECT_S = 1.5
 
 
 class Channel:
