@@ -23,7 +23,7 @@ from coldflex_sim.plant.store import Plant, Store
 MAX_SPEED = 10_000
 _HARSH_ADVICE = (
     "In the gateway's config, set sensor_accuracy_k: 0.5 and give every case the profile "
-    "danfoss-ak-cc55-single-coil."
+    "danfoss-ak-cc55-single-coil, as `scan` does. Use a product probe with product_probe: true."
 )
 
 
