@@ -13,7 +13,6 @@ import numpy as np
 
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.replay import Backtest
-from coldflex_cloud.decisions.intraday import Window
 from coldflex_cloud.markets.imbalance import ImbalancePrices
 from coldflex_cloud.markets.lots import exchange_lot_kw
 from coldflex_cloud.markets.order_book import BookOrder
@@ -21,6 +20,7 @@ from coldflex_cloud.markets.rules import INTRADAY_GATE, MarketRules
 from coldflex_cloud.markets.simulated_exchange import SimulatedExchange
 from coldflex_cloud.models.curtailment.acceptance import Position, accept_orders
 from coldflex_cloud.models.curtailment.horizon import Horizon
+from coldflex_cloud.models.curtailment.window import Window
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.research.studies import intraday as study

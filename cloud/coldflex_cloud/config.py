@@ -16,12 +16,14 @@ from pydantic import (
     model_validator,
 )
 
+from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.markets.cim.account import Account
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.settings import (
     BiddingSettings,
     FirmSettings,
     IntradaySettings,
+    OfferSettings,
     SteeringSettings,
 )
 from coldflex_shared.broker import BrokerSettings
@@ -47,15 +49,13 @@ class PriceSettings(Settings):
         return self
 
 
-class TradingSettings(Settings):
+class TradingSettings(OfferSettings):
     live: bool = False
     """Off, bids are cleared on paper and no document leaves the data folder."""
     account: Account = Account()
     tso_inbox: Path | None = None
     tso_outbox: Path | None = None
     exchange_outbox: Path | None = None
-    energy_bid_share: float = Field(default=0.5, gt=0, le=1)
-    smallest_bid_share: float = Field(default=0.15, ge=0, lt=1)
     aggregator_share: float = Field(default=0.15, ge=0, le=1)
 
     @model_validator(mode="after")
@@ -153,6 +153,11 @@ class CloudConfig(Settings):
                 "broker.host: a broker on another machine needs TLS; set security.required: true"
             )
         return self
+
+    @property
+    def policy(self) -> Policy:
+        sections = self.trading, self.bidding, self.steering, self.intraday, self.firm
+        return Policy(self.market, self.tariff, *sections)
 
     @property
     def database_url(self) -> str | sa.URL:

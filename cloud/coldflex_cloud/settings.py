@@ -9,6 +9,11 @@ from pydantic import Field, model_validator
 from coldflex_shared.config import Settings
 
 
+class OfferSettings(Settings):
+    energy_bid_share: float = Field(default=0.5, gt=0, le=1)
+    smallest_bid_share: float = Field(default=0.15, ge=0, lt=1)
+
+
 class BiddingSettings(Settings):
     scenarios: int = Field(default=20, ge=1, le=250, description="Past days used as scenarios.")
     half_life_days: float = Field(default=3.0, gt=0, description="Of a past day's weight.")

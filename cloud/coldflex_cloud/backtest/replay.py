@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from coldflex_cloud.backtest.checkpoints import Checkpoints, fingerprint
-from coldflex_cloud.backtest.fleet import gates as fleet_gates
+from coldflex_cloud.backtest.fleet.book import missing_prices
+from coldflex_cloud.backtest.fleet.bound import with_best_luck
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.fleet.intraday import recorded_book
 from coldflex_cloud.backtest.fleet.strategies import fleet_strategies
@@ -95,14 +96,18 @@ class Backtest:
                 on_day=on_day,
             )
         checkpoints.drop_other_inputs()
+        if self.fleet and BOUND in results:
+            results[BOUND] = with_best_luck(results[BOUND], results.values())
         return results
 
     def _offered(self, last: date) -> list[Strategy]:
         assert self.fleet is not None
-        return fleet_strategies(self.fleet.model_copy(update={"bidding": self.settings}), last)
+        return fleet_strategies(
+            self.fleet.model_copy(update={"bidding": self.settings}), self.days, last
+        )
 
     def _lacks(self, day: date) -> list[Series]:
-        return fleet_gates.missing_prices(self._market, day)
+        return missing_prices(self._market, day)
 
     @cached_property
     def _market(self) -> PriceHistory:

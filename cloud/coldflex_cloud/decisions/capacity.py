@@ -1,24 +1,107 @@
 """The 07:30 gate: mFRR capacity for tomorrow, priced at its opportunity cost."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
+from coldflex_cloud.decisions.margins import firm_kw, steady_headroom_kw, sustainable_kw
+from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import DIRECTIONS, CapacityBid
 from coldflex_cloud.markets.rules import MAX_CAPACITY_EUR_PER_MW_H, MarketRules
 from coldflex_cloud.models.battery import Battery
+from coldflex_cloud.models.firm.curve import (
+    FirmCurve,
+    Supply,
+    holding_cost,
+    priced_along,
+    usual_eur_per_mwh,
+)
+from coldflex_cloud.models.firm.record import HeadroomRecord, forecast_headroom_kw
+from coldflex_cloud.models.fleet import Fleet, fleet_battery
 from coldflex_cloud.models.stacked.opportunity import deliverable_kw, ladder_kw, opportunity_costs
 from coldflex_cloud.models.stacked.outlook import Outlook, look_out
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.settings import BiddingSettings
 from coldflex_cloud.solving.deadline import SolveFailed, call_within
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import HOUR, day_start
+from coldflex_shared.messages import Direction
+from coldflex_shared.timegrid import HOUR, day_start, quarters_in
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Firmness:
+    """One direction's, per quarter."""
+
+    forecast_kw: Floats
+    firm_kw: Floats
+    curve: FirmCurve
+
+
+@dataclass(frozen=True)
+class CapacityDecision:
+    bids: list[CapacityBid]
+    firm: dict[Direction, Firmness]
+    """What the bids rest on. Its forecast goes into the record."""
+
+
+def decide_capacity(
+    day: date,
+    fleet: Fleet,
+    records: Mapping[Direction, HeadroomRecord],
+    known: PriceHistory,
+    policy: Policy,
+    on_safe_bid: Callable[[str], None] = log.warning,
+) -> CapacityDecision:
+    """At most what the fleet holds with 90 % confidence, at what holding it costs."""
+    start, quarters = day_start(day), quarters_in(day)
+    firm = firm_capacity(day, fleet, records, known, policy)
+    bids = capacity_bids(
+        known,
+        day,
+        fleet_battery(fleet, start, quarters),
+        firm["up"].firm_kw,
+        firm["down"].firm_kw,
+        policy.tariff_eur_per_mwh(start, quarters),
+        policy.rules,
+        policy.bidding,
+        on_safe_bid=on_safe_bid,
+    )
+    supply = {way: Supply.along(firm[way].curve, firm[way].firm_kw) for way in DIRECTIONS}
+    return CapacityDecision(priced_along(bids, supply, start), firm)
+
+
+def firm_capacity(
+    day: date,
+    fleet: Fleet,
+    records: Mapping[Direction, HeadroomRecord],
+    known: PriceHistory,
+    policy: Policy,
+) -> dict[Direction, Firmness]:
+    start = day_start(day)
+    counts = np.array([plan.stores if plan else 1 for plan in fleet.plans], dtype=int)
+    stores = (plan.cold_store if plan else None for plan in fleet.plans)
+    loss_per_hour = np.repeat([store.loss_per_hour if store else 0.0 for store in stores], counts)
+    energy = usual_eur_per_mwh(known, day, policy.tariff, policy.bidding)
+    site_kw, forecast_kw = {}, {}
+    for way in DIRECTIONS:
+        site_kw[way] = fleet.outlook_kw(way, start, quarters_in(day)) * fleet.controllable[:, None]
+        forecast_kw[way] = forecast_headroom_kw(records[way], start, site_kw[way].sum(axis=0))
+    steady_kw = steady_headroom_kw(records.values(), forecast_kw.values())
+
+    def firmness(way: Direction) -> Firmness:
+        cost = holding_cost(way, loss_per_hour, policy.rules.max_duration_minutes, energy)
+        store_kw = np.repeat(site_kw[way].mean(axis=1) / counts, counts)
+        curve = FirmCurve.of_fleet(store_kw, cost, policy.firm)
+        held_kw = firm_kw(records[way], forecast_kw[way], steady_kw, curve.shares()[-1])
+        return Firmness(forecast_kw[way], held_kw, curve)
+
+    return {way: firmness(way) for way in DIRECTIONS}
 
 
 def capacity_bids(
@@ -38,8 +121,8 @@ def capacity_bids(
     All of them together can be delivered. The safe bid, without history or in time, is none.
     """
     outlook = look_out(known, day, battery, tariff_eur_per_mwh, rules, settings)
-    firm_kw = whole_lots_kw(outlook.by_hour(firm_up_kw, firm_down_kw), rules.lot_kw)
-    most_kw = np.minimum(firm_kw, outlook.sustainable_kw(rules))
+    promised_kw = whole_lots_kw(outlook.by_hour(firm_up_kw, firm_down_kw), rules.lot_kw)
+    most_kw = np.minimum(promised_kw, outlook.by_hour(*sustainable_kw(battery, rules)))
     if not outlook.has_history or not most_kw.any():
         return []
     try:

@@ -1,17 +1,19 @@
 """The 12:00 gate: what to buy for tomorrow, knowing the awards but not the price."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
+from coldflex_cloud.decisions.policy import Policy
+from coldflex_cloud.decisions.schedule import cheapest_schedule
 from coldflex_cloud.markets.day_ahead_orders import Orders
-from coldflex_cloud.markets.lots import whole_lots_kw
-from coldflex_cloud.markets.products import Award, sold_kw
-from coldflex_cloud.markets.rules import MarketRules
-from coldflex_cloud.models.battery import Battery
+from coldflex_cloud.markets.lots import exchange_lot_kw, nearest_lots_kw
+from coldflex_cloud.markets.products import Award
+from coldflex_cloud.models.fleet import Fleet, fleet_battery
+from coldflex_cloud.models.price_response.fleet_model import FleetModel, Steering
 from coldflex_cloud.models.price_response.flexi_orders import (
     as_blocks,
     best_shares,
@@ -19,83 +21,75 @@ from coldflex_cloud.models.price_response.flexi_orders import (
     steady_kw,
 )
 from coldflex_cloud.models.price_response.response_orders import response_orders
-from coldflex_cloud.models.price_response.tomorrow import Tomorrow
-from coldflex_cloud.models.stacked.opportunity import PRICELESS_EUR_PER_MW_H
-from coldflex_cloud.models.stacked.outlook import Outlook, look_out
-from coldflex_cloud.models.stacked.planner import Solution
+from coldflex_cloud.models.price_response.tomorrow import Room, Tomorrow, past_spot
 from coldflex_cloud.prices.history import PriceHistory
-from coldflex_cloud.settings import BiddingSettings, SteeringSettings
-from coldflex_cloud.solving.deadline import SolveFailed, call_within
+from coldflex_cloud.settings import SteeringSettings
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import quarters_in
+from coldflex_shared.timegrid import QUARTER, day_start, floor_to, quarters_in
 
 log = logging.getLogger(__name__)
 
+METERED_DAYS = 3
+
 
 @dataclass(frozen=True)
-class Purchase:
-    power_kw: Floats
-    stored_kwh: Floats
-    """The battery at the end of each quarter, if nothing is activated."""
+class DayAheadDecision:
+    orders: Orders
+    model: FleetModel | None
+    """That the orders were made with, and the stores will be steered by. None on plain spot."""
 
 
-def day_ahead_purchase(
-    known: PriceHistory,
+def decide_day_ahead(
     day: date,
-    battery: Battery,
-    awards: Iterable[Award],
-    tariff_eur_per_mwh: Floats,
-    rules: MarketRules,
-    settings: BiddingSettings,
-    *,
-    offers_energy: bool = True,
+    fleet: Fleet,
+    metered_kw: Floats,
+    awards: Sequence[Award],
+    steering: Steering | None,
+    known: PriceHistory,
+    policy: Policy,
     on_safe_bid: Callable[[str], None] = log.warning,
-) -> Purchase:
-    """The cheapest schedule that holds the awards, or as much of them as the battery now can.
+) -> DayAheadDecision:
+    """Flexible orders if the fleet can be steered to them, and otherwise its usual load.
 
-    With `offers_energy`, room for voluntary energy bids counts at what it has lately earned. The
-    safe purchase, if the solve fails, keeps the food as cold as it is.
+    `metered_kw` is as for `expected_kw`, and the history of `steering` runs to the day's start.
     """
-    outlook = look_out(known, day, battery, tariff_eur_per_mwh, rules, settings)
-    sold = sold_kw(awards, day)
-    try:
-        plan = call_within(
-            settings.deadline_s, _schedule, outlook, sold, rules, settings, offers_energy
+    start, quarters, lot_kw = day_start(day), quarters_in(day), exchange_lot_kw(policy.rules)
+    if steering and not policy.steering.identifies(day) and (days := past_spot(known, day)):
+        battery = fleet_battery(fleet, start, quarters)
+        tariff = policy.tariff_eur_per_mwh(start, quarters)
+        schedule = cheapest_schedule(
+            known,
+            day,
+            battery,
+            awards,
+            tariff,
+            policy.rules,
+            policy.bidding,
+            on_safe_bid=on_safe_bid,
         )
-    except SolveFailed as error:
-        on_safe_bid(f"No load is shifted on {day}: {error}")
-        return steady_purchase(battery)
-    quarters = quarters_in(day)
-    power_kw = np.maximum(battery.holding_kw + plan.shift_kw[:quarters], 0)
-    return Purchase(power_kw, plan.cold[:quarters, 0])
+        room = Room.holding(awards, day, battery, schedule.power_kw)
+        model = steering.model.levelled(steering.history)
+        tomorrow = Tomorrow(model, steering.history, *days, tariff, room, lot_kw)
+        if tomorrow.is_worth_steering:
+            return DayAheadDecision(flexible_orders(tomorrow, policy.steering), model)
+    # On plain spot the gateways choose their own schedule, and buying another is speculation.
+    usual_kw = expected_kw(fleet, metered_kw, start, quarters).sum(axis=0)
+    hourly_kw = usual_kw.reshape(-1, 4).mean(axis=1).repeat(4)
+    return DayAheadDecision(Orders(tuple(nearest_lots_kw(hourly_kw, lot_kw).tolist())), None)
 
 
-def steady_purchase(battery: Battery) -> Purchase:
-    stored_kwh = max(min(battery.stored_kwh, battery.capacity_kwh), 0.0)
-    leak_kw = np.minimum(battery.loss_per_hour * stored_kwh, battery.charge_kw)
-    return Purchase(battery.holding_kw + leak_kw, np.full(len(leak_kw), stored_kwh))
+def expected_kw(fleet: Fleet, metered_kw: Floats, start: datetime, quarters: int) -> Floats:
+    """[site, quarter]: the last days' meters at that time of day, or else the gateway's plan.
 
-
-def _schedule(
-    outlook: Outlook, sold: Floats, rules: MarketRules, settings: BiddingSettings, offers: bool
-) -> Solution:
-    planner = outlook.planner(rules, settings)
-    owed_kw = np.zeros_like(outlook.capacity_eur_per_mw_h)
-    owed_kw[:, : outlook.hours] = sold
-    planner.hold_reserve(0, owed_kw)
-    planner.price_reserve(np.full_like(owed_kw, PRICELESS_EUR_PER_MW_H))
-    plan = planner.plan()
-    if not offers:
-        return plan
-    worth = outlook.activation_eur_per_mw_h.copy()
-    worth[:, outlook.hours :] += outlook.capacity_eur_per_mw_h[:, outlook.hours :]
-    held_kw = np.minimum(plan.reserve_kw, owed_kw)
-    planner.hold_reserve(held_kw, np.maximum(outlook.sustainable_kw(rules), held_kw))
-    planner.price_reserve(worth)
-    # Part of a lot cannot be offered, so it is not worth holding.
-    held_kw = np.maximum(whole_lots_kw(planner.plan().reserve_kw, rules.lot_kw), held_kw)
-    planner.hold_reserve(held_kw, held_kw)
-    return planner.plan()
+    Far ahead, a plan swings more than the store then does. A store with no plan is left out.
+    `metered_kw` is by site and quarter, for the `METERED_DAYS` up to the fleet's moment.
+    """
+    planned_kw = fleet.outlook_kw("power", start, quarters)
+    by_day = metered_kw.reshape(len(fleet.sites), METERED_DAYS, 96)[:, ::-1]
+    total_kw, count = np.nansum(by_day, axis=1), (~np.isnan(by_day)).sum(axis=1)
+    slots = ((start - floor_to(fleet.now)) // QUARTER + np.arange(quarters)) % 96
+    usable = (count[:, slots] > 0) & (planned_kw > 0)
+    return np.where(usable, (total_kw / np.maximum(count, 1))[:, slots], planned_kw)
 
 
 def flexible_orders(tomorrow: Tomorrow, settings: SteeringSettings) -> Orders:

@@ -1,15 +1,18 @@
 """The gate 45 minutes ahead: mFRR energy for one quarter. It needs no solver."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
+from coldflex_cloud.decisions.margins import offerable_kw
+from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import DIRECTIONS, Award, EnergyBid
 from coldflex_cloud.markets.rules import MAX_ENERGY_EUR_PER_MWH, MarketRules
 from coldflex_cloud.models.battery import Battery
+from coldflex_cloud.models.fleet import Fleet, fleet_battery
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.settings import BiddingSettings
 from coldflex_shared.arrays import Floats
@@ -17,6 +20,9 @@ from coldflex_shared.timegrid import HOUR, QUARTER_H
 
 # The margin asked for the last of the battery's room, as a multiple of the usual one.
 SCARCITY_MARKUP = 3.0
+_TARIFF_QUARTERS = 13
+_USUAL_ACTIVATIONS = 3
+_RELUCTANCE_EUR_PER_MWH = 1000.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,37 @@ class Headroom:
 
     up_kw: float
     down_kw: float
+
+
+def decide_energy(
+    quarter: datetime,
+    fleet: Fleet,
+    awards: Sequence[Award],
+    last_day_due_kw: Floats,
+    is_near_curtailment: bool,
+    known: PriceHistory,
+    policy: Policy,
+) -> list[EnergyBid]:
+    """What can be offered with a margin and, beyond that, what was sold and is there.
+
+    `awards` are the quarter's, and `last_day_due_kw` is what the stores had to shed in each of the
+    96 quarters before it. Near a curtailment, the cold is kept for that.
+    """
+    fleet_kw = float(np.nansum(fleet.planned_kw(quarter, 1)))
+    headroom_kw = np.array([fleet.headroom_kw(way, quarter, 1).sum() for way in DIRECTIONS])
+    sold_kw = [sum(one.quantity_kw for one in awards if one.direction == way) for way in DIRECTIONS]
+    willing_kw = offerable_kw(headroom_kw, fleet_kw, policy.offers) * (not is_near_curtailment)
+    bids = energy_bids(
+        known,
+        quarter,
+        fleet_battery(fleet, quarter, 1),
+        Headroom(*np.maximum(willing_kw, np.minimum(sold_kw, headroom_kw)).tolist()),
+        awards,
+        policy.tariff_eur_per_mwh(quarter, _TARIFF_QUARTERS),
+        policy.rules,
+        _sparing_writes(last_day_due_kw, policy.bidding),
+    )
+    return [bid if willing_kw[DIRECTIONS.index(bid.direction)] else _dear(bid) for bid in bids]
 
 
 def energy_bids(
@@ -75,3 +112,20 @@ def _rebound_eur_per_mwh(
     spot = known.window(Series.SPOT, quarter, quarters)
     spot = spot[~np.isnan(spot)]
     return float(spot.mean() + tariff_eur_per_mwh[:quarters].mean()) if len(spot) else None
+
+
+def _dear(bid: EnergyBid) -> EnergyBid:
+    """Sold capacity must be offered even when it would be hard to deliver well."""
+    sign = 1 if bid.direction == "up" else -1
+    price = min(sign * bid.price_eur_per_mwh + _RELUCTANCE_EUR_PER_MWH, MAX_ENERGY_EUR_PER_MWH)
+    return replace(bid, price_eur_per_mwh=round(sign * price, 2))
+
+
+def _sparing_writes(last_day_due_kw: Floats, bidding: BiddingSettings) -> BiddingSettings:
+    """Activations use up the stores' setpoint writes, so each of the last day raises the margin.
+
+    Without this, frequent small gains leave no headroom for the large ones or for what was sold.
+    """
+    activations = int(np.diff((last_day_due_kw != 0).astype(int), prepend=0).clip(0).sum())
+    margin = bidding.energy_margin_eur_per_mwh * (1 + activations / _USUAL_ACTIVATIONS) ** 2
+    return bidding.model_copy(update={"energy_margin_eur_per_mwh": margin})

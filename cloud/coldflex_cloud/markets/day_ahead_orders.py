@@ -1,20 +1,15 @@
 """Flexible day-ahead orders, and what they buy once spot is known."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
 import numpy as np
 
-from coldflex_cloud.reports.spreadsheet import Cell, csv_text
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import quarters_from
 
 # Nord Pool's limits.
 BLOCKS_PER_GROUP = 24
 HIGHEST_EUR_PER_MWH = 4000.0
-_COLUMNS = ("time_utc", "minutes", "zone", "buy_mw", "kind", "group", "block", "hours", "limit_eur")
 
 
 @dataclass(frozen=True)
@@ -93,24 +88,3 @@ def most_useful(costs: Floats) -> list[int]:
             break
         chosen.append(int(gains.argmax()))
     return chosen
-
-
-def orders_csv(orders: Orders, start: datetime, zone: str) -> str:
-    """A row for each period of each order."""
-    times = [f"{at:%Y-%m-%dT%H:%M:%SZ}" for at in quarters_from(start, len(orders.firm_kw))]
-
-    def row(quarter: int, minutes: int, power_kw: float, *terms: Cell) -> tuple[Cell, ...]:
-        return times[quarter], minutes, zone, round(power_kw / 1000, 9), *terms
-
-    def rows() -> Iterator[tuple[Cell, ...]]:
-        for quarter, kw in enumerate(orders.firm_kw):
-            yield row(quarter, 15, kw, "firm", None, None, None, None)
-        for name, order in enumerate(orders.flexi, 1):
-            for hour in order.hours:
-                yield row(4 * hour, 60, order.power_kw, "flexi", name, None, order.count, None)
-        for name, group in enumerate(orders.groups, 1):
-            for number, block in enumerate(group.blocks, 1):
-                terms = ("block", name, number, None, block.limit_eur_per_mwh)
-                yield from (row(at, 15, kw, *terms) for at, kw in enumerate(block.power_kw) if kw)
-
-    return csv_text([_COLUMNS, *rows()])

@@ -13,6 +13,8 @@ ORDER_LEAD = timedelta(minutes=7.5)
 RESPONSE_TIME = timedelta(minutes=2)
 MAX_CAPACITY_EUR_PER_MW_H = 9_999.0
 MAX_ENERGY_EUR_PER_MWH = 10_000.0
+# Energinet's P90 rule: capacity that is bid must be there with this probability.
+CONFIDENCE = 0.9
 
 
 def capacity_gate(day: date) -> datetime:

@@ -25,6 +25,10 @@ class SitePlan:
     start: datetime
     series: dict[str, Floats]
     cold_store: ColdStore | None
+    stores: int = 1
+    """A backtest has one plan for many like stores."""
+    efficiency: float = 1.0
+    """Of charging, and again of discharging. A gateway reports none."""
 
     @classmethod
     def from_message(cls, plan: Plan, minutes: int) -> "SitePlan":
@@ -112,4 +116,5 @@ def fleet_battery(fleet: Fleet, start: datetime, quarters: int) -> Battery:
         capacity_kwh=capacity_kwh,
         stored_kwh=sum(min(store.stored_kwh, store.capacity_kwh) for store in stores),
         loss_per_hour=leak_kw / capacity_kwh if capacity_kwh else 0.0,
+        efficiency=min((plan.efficiency for plan in fleet.plans if plan), default=1.0),
     )

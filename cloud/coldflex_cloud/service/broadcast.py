@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import sqlalchemy as sa
 
+from coldflex_cloud.decisions.signal import share_reserve_kw
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.prices.history import Series
@@ -18,8 +19,6 @@ from coldflex_shared.messages import PriceSignal, Reserve
 from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
 
 _QUARTERS = 192
-# Stores hold more than was sold, to cover for those that drop out.
-RESERVE_MARGIN = 1.3
 # The reserve is shared out again once this part of the stores has come or gone.
 _TURNOVER = 0.03
 Holders = frozenset[tuple[int, str]]
@@ -108,9 +107,7 @@ class Broadcaster:
     def _shared_out(
         self, fleet: Fleet, start: datetime, sold_kw: Floats, usual_kw: Floats
     ) -> list[Outgoing]:
-        """Each store holds a part of what was sold, in proportion to its usual headroom."""
-        shares = usual_kw / np.maximum(usual_kw.sum(axis=1, keepdims=True), 1e-9)
-        up_kw, down_kw = (shares[:, :, None] * sold_kw[:, None] * RESERVE_MARGIN).round(3)
+        up_kw, down_kw = share_reserve_kw(sold_kw, usual_kw)
         return [
             Outgoing(
                 site,

@@ -1,4 +1,4 @@
-"""What every step of the trading day works with."""
+"""What every job works with."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from coldflex_cloud.config import CloudConfig
+from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.markets.cim.offers import Bidder
 from coldflex_cloud.prices.feed import PriceFeed
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_cloud.storage.modes import is_live
-from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import local_day, quarters_from
+from coldflex_shared.timegrid import local_day
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,9 @@ class Context:
     def bidder(self) -> Bidder:
         return Bidder(self.config.trading.account, self.config.zone, self.config.market)
 
-    def tariff_eur_per_mwh(self, start: datetime, quarters: int) -> Floats:
-        return self.config.tariff.eur_per_mwh(quarters_from(start, quarters))
+    @property
+    def policy(self) -> Policy:
+        return self.config.policy
 
     def is_in_mode(self, db: sa.Connection, moment: datetime) -> bool:
         """False on a paper day once trading is live, and the other way round."""

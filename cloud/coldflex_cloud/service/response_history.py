@@ -31,5 +31,5 @@ def read_history(
     power_kw = read_fleet_kw(db, context.fleet.read(db, now), start, quarters)
     power_kw[disturbed_by(disturbed, context.config.market, context.config.bidding)] = np.nan
     bridged = np.interp(np.arange(quarters), np.flatnonzero(priced), signal[priced])
-    history = History(start, bridged + context.tariff_eur_per_mwh(start, quarters), power_kw)
+    history = History(start, bridged + context.policy.tariff_eur_per_mwh(start, quarters), power_kw)
     return history.since(floor_to(start + int(priced.argmax()) * QUARTER, HOUR))

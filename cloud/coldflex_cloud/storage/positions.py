@@ -10,10 +10,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.markets.products import DIRECTIONS, Award, Order
+from coldflex_cloud.models.firm.record import ERROR_DAYS, HeadroomRecord
 from coldflex_cloud.storage.database import insert_new, upsert
 from coldflex_cloud.storage.schema import awards, orders, positions, site_quarters
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import DAY, HOUR, QUARTER, QUARTER_H, quarters_from
+from coldflex_shared.messages import Direction
+from coldflex_shared.timegrid import DAY, HOUR, QUARTER, QUARTER_H, floor_to, quarters_from
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,15 @@ def read_positions(db: sa.Connection, start: datetime, quarters: int) -> dict[st
         first = (award.start - start) // QUARTER
         columns[f"sold_{award.direction}_kw"][max(first, 0) : first + 4] = award.quantity_kw
     return columns
+
+
+def read_headroom_records(db: sa.Connection, now: datetime) -> dict[Direction, HeadroomRecord]:
+    since = floor_to(now) - ERROR_DAYS * DAY
+    past = read_positions(db, since, ERROR_DAYS * 96)
+    return {
+        way: HeadroomRecord(since, past[f"forecast_{way}_kw"], past[f"actual_{way}_kw"])
+        for way in DIRECTIONS
+    }
 
 
 def read_awards(db: sa.Connection, start: datetime, quarters: int) -> list[Award]:

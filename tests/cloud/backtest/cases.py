@@ -21,10 +21,10 @@ PRICES = synthetic_prices("DK2", FIRST - 6 * DAY, FIRST + 6 * DAY, seed=3)
 
 
 def small_fleet(**rules):
-    """The example with a fiftieth of its stores, and of its lot."""
+    """The example with a fiftieth of its stores, and lots small enough for a fleet that is new."""
     config = load_settings(EXAMPLE, FleetConfig)
     stores = [store.model_copy(update={"count": store.count // 50}) for store in config.stores]
-    smaller = config.rules.model_copy(update={"lot_kw": 20.0} | rules)
+    smaller = config.rules.model_copy(update={"lot_kw": 5.0} | rules)
     return config.model_copy(update={"stores": stores, "rules": smaller})
 
 
@@ -35,10 +35,11 @@ def backtest(fleet=None, prices=PRICES, days=3, settings=QUICK):
 
 def replay(test, name="stacked"):
     """The strategy's days in turn, without executor or checkpoints."""
-    strategy, carry, records = test.strategies([name])[0], {}, []
+    strategy, records = test.strategies([name])[0], []
+    carry = strategy.prepare(test.prices) if strategy.prepare else {}
     for day in test.days:
         records.append(strategy.run_day(test.prices, day, carry))
-        carry = records[-1].carry
+        carry = records[-1].carry if strategy.carries_state else carry
     return records
 
 

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from coldflex_cloud.backtest.fleet.aggregate import aggregate_of
 from coldflex_cloud.backtest.fleet.cases import begin_quarter
 from coldflex_cloud.backtest.fleet.config import FleetConfig
-from coldflex_cloud.backtest.fleet.trading import aggregate_of
+from coldflex_shared.timegrid import day_start
 from tests.cloud.backtest.cases import FIRST, small_fleet
 
 FLEET = small_fleet()
@@ -39,7 +40,7 @@ def test_slow_food_is_limited_by_how_warm_the_air_may_get():
 
 def test_a_case_whose_air_may_not_warm_holds_no_flexibility():
     aggregate = one_freezer(air_max_c=-18)
-    battery = aggregate.battery(FIRST, 0.0)
+    battery = aggregate.battery(day_start(FIRST), 96)
     assert battery.capacity_kwh == battery.discharge_kw.max() == 0
     power_kw, _ = aggregate.follow(aggregate.cases.at_baseline(), 12, 0.0)
     assert power_kw == pytest.approx(1.5 / 1.7)
@@ -50,7 +51,7 @@ def test_whatever_the_battery_can_do_splits_within_every_cases_limits(seed, spre
     """Full power up and down, in runs that fill and empty it, with no feedback from the cases."""
     update = {"seed": seed, "spread": spread, "power_rise_per_k": 0.0}
     aggregate = aggregate_of(FLEET.model_copy(update=update))
-    battery, cold = aggregate.battery(FIRST, 0.0), aggregate.cases.at_baseline()
+    battery, cold = aggregate.battery(day_start(FIRST), 96), aggregate.cases.at_baseline()
     wishes = np.random.default_rng(seed).choice([-1, 1], 96).repeat(run)
     stored_kwh, missed_kwh, moved_kwh = 0.0, 0.0, 1e-9
     for quarter in range(96):

@@ -21,7 +21,7 @@ def test_stacked_sells_whole_lots_delivers_them_and_keeps_the_limits(stacked):
     series = joined(stacked)
     assert len(series["power_kw"]) == 96 + 100 + 96
     for name in ("reserve_kw", "reserve_down_kw", "activated_kw"):
-        assert series[name].any() and not (series[name] % 20).any()
+        assert series[name].any() and not (series[name] % 5).any()
     assert series["delivered_kw"].sum() >= 0.99 * series["due_kw"].sum()
     assert series["food_excess_k"].max() < 1e-9 and series["air_excess_k"].max() < 1e-9
 
@@ -45,24 +45,36 @@ def test_the_bill_follows_from_the_schedule(stacked):
     assert eur["capacity_payment_eur"] == pytest.approx(reserve / 4000)
 
 
-def test_foresight_beats_stacked_which_beats_the_baseline(stacked):
-    baseline_eur = sum(record.baseline_cost_eur for record in stacked)
-    assert cost_eur(replay(backtest(small_fleet()), BOUND)) < cost_eur(stacked) < baseline_eur
+def test_stacked_beats_the_baseline(stacked):
+    assert cost_eur(stacked) < sum(record.baseline_cost_eur for record in stacked)
+
+
+def test_the_purchase_is_the_services_usual_load_and_the_stores_answer_spot(stacked):
+    """The third day is bought before the second is metered."""
+    first, third = stacked[0].series, stacked[2].series
+    hourly_kw = first["power_kw"].reshape(-1, 4).mean(axis=1)
+    # The clock goes back in between, and the meters are 24 hours old.
+    assert third["day_ahead_kw"][::4] == pytest.approx(np.roll(hourly_kw, -1), abs=0.251)
+    assert abs(third["power_kw"] - third["day_ahead_kw"]).max() > 20
 
 
 def test_load_shifting_alone_stays_out_of_the_reserve_markets():
     series = joined(replay(backtest(small_fleet(), days=2), "load-shift"))
     assert not series["reserve_kw"].any() and not series["activated_kw"].any()
-    assert abs(series["day_ahead_kw"] - series["baseline_kw"]).max() > 20
+    assert abs(series["power_kw"] - series["baseline_kw"]).max() > 20
 
 
 def test_where_imbalance_is_forbidden_the_rebound_is_bought_intraday(stacked):
     intraday = replay(backtest(small_fleet(recover_through_imbalance=False)))
     assert all(record.components_eur["intraday_cost_eur"] == 0 for record in stacked)
-    assert all(record.components_eur["intraday_cost_eur"] != 0 for record in intraday)
-    # The only fee is on imbalance, so it measures the volume.
-    fees = [sum(r.components_eur["fees_cost_eur"] for r in run) for run in (intraday, stacked)]
-    assert fees[0] < fees[1] / 2
+    series = joined(intraday)
+    first_order = np.flatnonzero(series["activated_kw"])[0]
+    # The stores are held for the hour until the first quarter that is still on sale.
+    assert np.flatnonzero(series["intraday_kw"])[0] == first_order + 5
+    closed = series["intraday_kw"] != 0
+    open_kw = series["power_kw"] - series["day_ahead_kw"]
+    left_kw = open_kw - series["intraday_kw"] + series["activated_kw"]
+    assert abs(left_kw[closed]).sum() < abs(open_kw[closed]).sum() / 2
 
 
 @pytest.mark.parametrize("fleet", [None, small_fleet()], ids=["freezer", "fleet"])
@@ -77,11 +89,11 @@ def test_a_day_with_a_missing_price_runs_at_the_baseline(fleet, series, name):
     assert not idle.series["reserve_kw"].any() and not idle.series["activated_kw"].any()
     assert idle.total_cost_eur == pytest.approx(idle.baseline_cost_eur)
     assert idle.series.get("food_excess_k", np.zeros(1)).max() < 1e-9
-    assert after.series["reserve_kw"].any()
+    assert after.series["power_kw"] != pytest.approx(after.series["baseline_kw"], rel=0.05)
 
 
 def test_a_missed_deadline_sells_no_capacity_moves_no_load_and_is_reported():
     hurried = QUICK.model_copy(update={"deadline_s": 1e-9})
     (record,) = replay(backtest(small_fleet(), days=1, settings=hurried))
     assert record.safe_bid and not record.series["reserve_kw"].any()
-    assert record.series["day_ahead_kw"] == pytest.approx(record.series["baseline_kw"])
+    assert record.series["day_ahead_kw"] == pytest.approx(record.series["baseline_kw"], abs=0.251)

@@ -5,8 +5,7 @@ from datetime import time
 import numpy as np
 import pytest
 
-from coldflex_cloud.backtest.fleet import desk
-from coldflex_cloud.backtest.fleet import gates as fleet_gates
+from coldflex_cloud.backtest.fleet import balancing, eve
 from coldflex_cloud.backtest.summary import joined
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.research.freezer import gates as hourly_gates
@@ -47,22 +46,22 @@ def spy(patch, owner, name, decisions, gate_of):
         gate = gate_of(args, FIRST + (len(calls) - 1) * DAY)
         calls.append(result)
         with np.printoptions(threshold=10**6, precision=17):
-            decisions.append((gate, name, repr(result)))
+            decisions.append((gate, name, repr(getattr(result, "bids", result))))
         return result
 
     patch.setattr(owner, name, recording)
 
 
 def on_the_eve(wall):
-    return lambda args, eve: at_local(eve, wall)
+    return lambda args, day: at_local(day, wall)
 
 
 def decisions_of(fleet, prices):
     decisions = []
     with pytest.MonkeyPatch.context() as patch:
-        spy(patch, fleet_gates, "capacity_bids", decisions, on_the_eve(time(7, 30)))
-        spy(patch, fleet_gates, "day_ahead_purchase", decisions, on_the_eve(time(12)))
-        spy(patch, desk, "energy_bids", decisions, lambda args, eve: args[1] - 45 * MINUTE)
+        spy(patch, eve, "decide_capacity", decisions, on_the_eve(time(7, 30)))
+        spy(patch, eve, "decide_day_ahead", decisions, on_the_eve(time(12)))
+        spy(patch, balancing, "decide_energy", decisions, lambda args, _: args[0] - 45 * MINUTE)
         spy(patch, hourly_gates, "reserve_bids", decisions, on_the_eve(time(7, 30)))
         spy(patch, hourly_gates, "schedule", decisions, on_the_eve(time(13)))
         spy(patch, Recourse, "premiums", decisions, on_the_eve(time(13)))

@@ -4,7 +4,7 @@ from datetime import time
 
 import pytest
 
-from coldflex_cloud.settings import FirmSettings, IntradaySettings
+from coldflex_cloud.settings import FirmSettings, IntradaySettings, OfferSettings
 from coldflex_shared.timegrid import QUARTER, at_local, day_start
 from tests.cloud.backtest.cases import FIRST, PRICES, backtest, replay, small_fleet
 from tests.cloud.backtest.test_no_look_ahead import rewritten_after
@@ -40,7 +40,7 @@ def test_a_forced_rebound_is_bought_in_lots_and_from_what_was_known():
         for prices in (PRICES, rewritten_after(moment))
     )
     closed = (moment - day_start(FIRST)) // QUARTER + 4
-    assert bought_kw[:closed].any() and not (bought_kw % 2).any()
+    assert bought_kw[:closed].any() and not (bought_kw % 0.5).any()
     assert (bought_kw[:closed] == otherwise_kw[:closed]).all() and (bought_kw != otherwise_kw).any()
 
 
@@ -50,13 +50,14 @@ def test_a_good_order_in_a_recorded_book_is_met_by_curtailing(tmp_path):
         f"a,{FIRST} 05:00,15,buy,2000,0.004,{FIRST} 01:00\n"
     )
     settings = IntradaySettings(order_book=tmp_path / "book.csv", sell_curtailment=True)
-    sold = one_day("load-shift", intraday=settings)
+    sold = one_day("load-shift", intraday=settings, trading=OfferSettings(smallest_bid_share=0))
     assert sold.components_eur["intraday_cost_eur"] == pytest.approx(-2)  # 1 kWh
-    assert sold.series["day_ahead_kw"][20] - sold.series["power_kw"][20] == pytest.approx(4)
+    unsold_kw = one_day("load-shift").series["power_kw"][20]
+    assert unsold_kw - sold.series["power_kw"][20] == pytest.approx(4, abs=0.5)
     assert sold.series["food_excess_k"].max() < 1e-9
 
 
-def test_a_fleet_with_no_record_sells_less_reserve(plain):
-    cautious = one_day(firm=FirmSettings(mean_share=0.6))
-    sold_kw = [record.series["reserve_kw"].sum() for record in (cautious, plain)]
+def test_a_new_fleet_sells_more_reserve_where_more_is_assumed_of_it(plain):
+    trusted = one_day(firm=FirmSettings(mean_share=0.9))
+    sold_kw = [record.series["reserve_down_kw"].sum() for record in (plain, trusted)]
     assert 0 < sold_kw[0] < sold_kw[1]

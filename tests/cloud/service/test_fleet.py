@@ -8,13 +8,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from coldflex_cloud import storage
+from coldflex_cloud.decisions.margins import firm_share
 from coldflex_cloud.installation import database_of
-from coldflex_cloud.models.firm.record import (
-    HeadroomRecord,
-    firm_share,
-    forecast_headroom_kw,
-    share_held,
-)
+from coldflex_cloud.models.firm.record import HeadroomRecord, forecast_headroom_kw, share_held
 from coldflex_cloud.models.metering import mean_power_kw
 from coldflex_cloud.service.evidence import evidence_csv, read_evidence
 from coldflex_cloud.service.ingest import Ingest

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coldflex_cloud.decisions.capacity import capacity_bids
-from coldflex_cloud.decisions.day_ahead import day_ahead_purchase
+from coldflex_cloud.decisions.schedule import cheapest_schedule
 from coldflex_cloud.markets.products import Award, sold_kw
 from coldflex_cloud.markets.rules import MarketRules, capacity_gate
 from coldflex_cloud.models.scenarios import recent_scenarios
@@ -26,7 +26,7 @@ def bids_for(known, firm_up_kw=5 * ONES, settings=PLAIN):
 
 def purchase(known, awards=(), tariff=0 * ONES, settings=PLAIN, asset=None):
     asset = asset or battery()
-    return day_ahead_purchase(known, DAY_OF_BID, asset, awards, tariff, RULES, settings).power_kw
+    return cheapest_schedule(known, DAY_OF_BID, asset, awards, tariff, RULES, settings).power_kw
 
 
 def at(hour):
@@ -143,7 +143,7 @@ def test_all_that_is_bid_can_be_sold_and_delivered(day, size, capacity_kwh, fill
     assert all(rules.whole_lots_kw(bid.quantity_kw) == bid.quantity_kw > 0 for bid in bids)
     assert bids or capacity_kwh < 2
     up_kw, down_kw = sold_kw(bids, day).repeat(4, axis=1) / scale
-    power_kw = day_ahead_purchase(known, day, asset, bids, 30 * ones, rules, PLAIN).power_kw / scale
+    power_kw = cheapest_schedule(known, day, asset, bids, 30 * ones, rules, PLAIN).power_kw / scale
     assert up_kw.max() <= 9.5 and down_kw.max() <= 4.5
     assert (power_kw - up_kw).min() >= 10 - 1e-5 and (power_kw + down_kw).max() <= 23 + 1e-5
     for start in range(len(ones)):

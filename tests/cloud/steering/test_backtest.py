@@ -50,11 +50,11 @@ def test_a_days_signal_knows_nothing_of_the_day_after(records):
     prices = changed(PRICES, Series.SPOT, day_start(last + DAY), 999)
     strategy = period(9, prices).strategies(["steered-shift"])[0]
     carry = strategy.run_day(prices, last - DAY, records[-3].carry).carry
-    assert (carry["signal_eur_per_mwh"] == records[-1].series["signal_eur_per_mwh"]).all()
+    assert (carry["signal_eur_per_mwh"][-96:] == records[-1].series["signal_eur_per_mwh"]).all()
 
 
 def test_before_any_fit_it_buys_and_sells_what_stacked_does():
     steered, stacked = (replay(period(1), name)[0].series for name in ("steered", "stacked"))
-    assert steered["reserve_kw"].any()
-    for name in ("day_ahead_kw", "reserve_kw"):
+    assert steered["reserve_down_kw"].any()
+    for name in ("day_ahead_kw", "reserve_down_kw"):
         assert steered[name] == pytest.approx(stacked[name])

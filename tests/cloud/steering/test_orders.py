@@ -7,7 +7,8 @@ import pytest
 from pydantic import ValidationError
 
 from coldflex_cloud.decisions.day_ahead import flexible_orders
-from coldflex_cloud.markets.day_ahead_orders import exclusive_group, orders_csv
+from coldflex_cloud.markets.day_ahead_orders import exclusive_group
+from coldflex_cloud.markets.exchange_files import orders_csv
 from coldflex_cloud.models.price_response.design import design_signal
 from coldflex_cloud.models.price_response.flexi_orders import (
     PAPER_SHARES,

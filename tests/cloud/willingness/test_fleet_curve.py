@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from coldflex_cloud.decisions.margins import firm_kw, steady_headroom_kw
 from coldflex_cloud.markets.products import CapacityBid
 from coldflex_cloud.models.firm.curve import FirmCurve, Supply, holding_cost, priced_along
-from coldflex_cloud.models.firm.record import HeadroomRecord, firm_kw, steady_headroom_kw
+from coldflex_cloud.models.firm.record import HeadroomRecord
 from coldflex_cloud.settings import FirmSettings
 from tests.cloud.intraday.brute_force import MIDNIGHT
 

@@ -7,15 +7,22 @@ whatever the battery can do, every case can do its share of.
 """
 
 from dataclasses import dataclass
-from datetime import date
-from functools import cached_property
+from datetime import datetime
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from coldflex_cloud.backtest.fleet.cases import Cases, Cold, begin_quarter
+from coldflex_cloud.backtest.fleet.cases import Cases, Cold, begin_quarter, draw_cases
+from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.models.battery import Battery
 from coldflex_cloud.models.scenarios import wall_quarters
-from coldflex_shared.arrays import Floats
+from coldflex_shared.arrays import Floats, Ints
+from coldflex_shared.timegrid import (
+    QUARTER,
+    day_start,
+    days_between,
+    local_day,
+)
 
 # A case that has drifted from the fleet's fill is brought back over this time.
 LEVELLING_H = 1.0
@@ -62,7 +69,7 @@ class Aggregate:
         return float(self._capacities_kwh.sum())
 
     @cached_property
-    def _shares(self) -> Floats:
+    def shares(self) -> Floats:
         return self._capacities_kwh / (self.capacity_kwh or 1.0)
 
     def stored_kwh(self, cold: Cold) -> Floats:
@@ -70,21 +77,22 @@ class Aggregate:
         cold_kwh = self._food_kwh_per_k * cold.food_k + self.cases.air_kwh_per_k * cold.air_k
         return cold_kwh / self.cases.cop
 
-    def battery(self, day: date, stored_kwh: float) -> Battery:
+    def battery(self, start: datetime, quarters: int) -> Battery:
+        """Empty, as at the baseline."""
         cases, capacity_kwh = self.cases, self.capacity_kwh
-        holding_kw = cases.baseline_kw.sum(axis=1)[wall_quarters(day) // 4]
+        holding_kw = cases.baseline_kw.sum(axis=1)[wall_hours(start, quarters)]
         leak_kw = float((self._leak_kw_per_k * self.depth_k / cases.cop).sum())
         # Heat moved to or from the food pays, in COP, for the air's swing at full rate.
         rate = (1 / self.discharge_hours + 1 / self.charge_hours) / 2
         swing_k = self.depth_k * cases.food_time_constant_h * rate
         into_food = cases.food_kwh_per_k / (self._food_kwh_per_k + cases.air_kwh_per_k)
-        efficiency = 1 / (1 + cases.power_rise_per_k * float(self._shares @ (swing_k * into_food)))
+        efficiency = 1 / (1 + cases.power_rise_per_k * float(self.shares @ (swing_k * into_food)))
         return Battery(
             holding_kw=holding_kw,
             charge_kw=np.full_like(holding_kw, capacity_kwh / self.charge_hours),
             discharge_kw=np.full_like(holding_kw, efficiency * capacity_kwh / self.discharge_hours),
             capacity_kwh=capacity_kwh,
-            stored_kwh=stored_kwh,
+            stored_kwh=0.0,
             loss_per_hour=leak_kw / (capacity_kwh or 1.0),
             efficiency=efficiency,
         )
@@ -94,11 +102,28 @@ class Aggregate:
         quarter = begin_quarter(self.cases, cold, hour)
         least_kw, most_kw = quarter.power_range_kw()
         baseline_kw, stored_kwh = self.cases.baseline_kw[hour], self.stored_kwh(cold)
-        levelling_kw = (self._shares * stored_kwh.sum() - stored_kwh) / LEVELLING_H
-        fair_kw = baseline_kw + self._shares * (target_kw - baseline_kw.sum()) + levelling_kw
+        levelling_kw = (self.shares * stored_kwh.sum() - stored_kwh) / LEVELLING_H
+        fair_kw = baseline_kw + self.shares * (target_kw - baseline_kw.sum()) + levelling_kw
         power_kw = np.clip(fair_kw, least_kw, most_kw)
         missing_kw = target_kw - power_kw.sum()
         room_kw = (most_kw if missing_kw > 0 else least_kw) - power_kw
         if room_kw.any():
             power_kw += room_kw * min(missing_kw / room_kw.sum(), 1.0)
         return float(power_kw.sum()), quarter.after(power_kw)
+
+
+def wall_hours(start: datetime, quarters: int) -> Ints:
+    first = local_day(start)
+    days = days_between(first, local_day(start + quarters * QUARTER))
+    hours = np.concatenate([wall_quarters(day) for day in days]) // 4
+    return hours[(start - day_start(first)) // QUARTER :][:quarters]
+
+
+def aggregate_of(config: FleetConfig) -> Aggregate:
+    return _aggregate(config.model_dump_json())
+
+
+@lru_cache(maxsize=2)
+def _aggregate(config_json: str) -> Aggregate:
+    config = FleetConfig.model_validate_json(config_json)
+    return Aggregate(draw_cases(config), config.discharge_hours, config.charge_hours)

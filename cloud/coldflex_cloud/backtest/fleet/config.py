@@ -4,11 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.settings import (
     BiddingSettings,
     FirmSettings,
     IntradaySettings,
+    OfferSettings,
     SteeringSettings,
 )
 from coldflex_shared.config import Settings
@@ -73,15 +75,21 @@ class FleetConfig(Settings):
     charge_hours: float = Field(default=3.0, ge=1, le=48)
     rules: MarketRules = MarketRules()
     tariff: GridTariff = GridTariff()
+    trading: OfferSettings = OfferSettings()
     bidding: BiddingSettings = BiddingSettings()
     steering: SteeringSettings = SteeringSettings()
     intraday: IntradaySettings | None = Field(
         default=None, description="Trade on an order book, as the live service does."
     )
     firm: FirmSettings | None = Field(
-        default=None, description="Bid capacity along the curve of a fleet with no record."
+        default=None, description="What is assumed of a fleet with no record; null is the default."
     )
 
     @property
     def store_count(self) -> int:
         return sum(store.count for store in self.stores)
+
+    @property
+    def policy(self) -> Policy:
+        optional = self.intraday or IntradaySettings(), self.firm or FirmSettings()
+        return Policy(self.rules, self.tariff, self.trading, self.bidding, self.steering, *optional)

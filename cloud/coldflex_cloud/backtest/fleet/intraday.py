@@ -1,4 +1,4 @@
-"""The intraday gate of each quarter, with the live service's model and an order book."""
+"""The intraday gate of each quarter, with the service's decision and an order book."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -7,28 +7,27 @@ from pathlib import Path
 
 import numpy as np
 
-from coldflex_cloud.backtest.fleet.desk import Desk
+from coldflex_cloud.backtest.fleet.config import FleetConfig
+from coldflex_cloud.backtest.fleet.stores import Stores
 from coldflex_cloud.decisions.intraday import (
-    Curtailable,
-    Window,
-    free_products,
-    recovery_eur_per_mwh,
+    PAST_QUARTERS,
+    decide_intraday,
+    intraday_need,
+    offer_curtailment,
 )
 from coldflex_cloud.markets.book_file import read_order_book
-from coldflex_cloud.markets.lots import exchange_lot_kw
 from coldflex_cloud.markets.order_book import OrderBook, still_open
 from coldflex_cloud.markets.simulated_exchange import SimulatedExchange
 from coldflex_cloud.models.curtailment.products import reach
 from coldflex_cloud.models.curtailment.response import Response
+from coldflex_cloud.models.curtailment.window import (
+    Curtailable,
+    Window,
+)
 from coldflex_cloud.prices.history import PriceHistory
-from coldflex_cloud.settings import IntradaySettings
 from coldflex_cloud.settlement.quarters import MWH_PER_KW
-from coldflex_shared.arrays import Bools
 from coldflex_shared.messages import HEADROOM_MINUTES
-from coldflex_shared.timegrid import MINUTE, QUARTER, QUARTER_H, local_day, quarters_in
-
-# As in the live service, the rest of the headroom is kept to correct with.
-CURTAILABLE_SHARE = 0.6
+from coldflex_shared.timegrid import MINUTE, QUARTER
 
 
 def recorded_book(path: Path, zone: str) -> OrderBook:
@@ -40,83 +39,65 @@ def _read_once(path: Path, zone: str, _changed_ns: int) -> OrderBook:
     return read_order_book(path, zone)
 
 
-@dataclass(frozen=True)
-class IntradayDesk:
-    """For one day. Quarters count as the desk's do, and `traded` marks those with all prices."""
+def order_book_of(config: FleetConfig, prices: PriceHistory) -> OrderBook | None:
+    if config.intraday is None:
+        return None
+    if config.intraday.order_book is not None:
+        return recorded_book(config.intraday.order_book, prices.zone)
+    spread = config.rules.intraday_spread_eur_per_mwh
+    return SimulatedExchange(prices.known_at, spread, seed=config.seed)
 
-    desk: Desk
+
+@dataclass(frozen=True)
+class IntradayTrader:
+    """For one day. Without an order book, only a rebound that must be bought is."""
+
+    stores: Stores
     prices: PriceHistory
-    settings: IntradaySettings
-    traded: Bools
+    exchange: OrderBook | None
+    day_ends: int
     _taken_kw: dict[tuple[datetime, str], float] = field(default_factory=dict)
 
     def trade(self, now: int, quarter: int, gap_kwh: float) -> None:
-        """Where imbalance may do the recovering, a purchase only hedges it and moves no power."""
-        desk, book, rules = self.desk, self.desk.book, self.desk.config.rules
-        start, moment = desk.start + quarter * QUARTER, desk.start + now * QUARTER - 5 * MINUTE
-        known, must_close = self.prices.known_at(moment), not rules.recover_through_imbalance
-        window = Window.at(known, moment, start, rules, self.settings, must_close=must_close)
-        # Orders taken are remembered for a day, so tomorrow's wait for their own gates.
-        on_sale = max(min(window.quarters, quarters_in(local_day(desk.start)) - quarter), 1)
-        orders = still_open(
-            self._book().open_orders(moment, start, on_sale, QUARTER), self._taken_kw
-        )
-        sells = self.settings.sell_curtailment
-        if not any(sells or window.beats_imbalance(order) for order in orders):
+        stores, book, policy = self.stores, self.stores.book, self.stores.policy
+        if self.exchange is None and policy.rules.recover_through_imbalance:
             return
-        gap_kw = np.zeros(window.quarters)
-        gap_kw[0] = self._recovery_kw(now, quarter, gap_kwh)
-        gap_kw[0] += 0 if must_close else book.unbought_kw[quarter]
-        curtailable = self._curtailable(known, window, now, quarter, gap_kwh) if sells else None
-        accepted = window.trade(gap_kw, orders, exchange_lot_kw(rules), curtailable)
-        closing_kw = book.intraday_kw if must_close else book.hedge_kw
-        for fill in accepted.fills:
-            order, at = fill.order, (fill.order.delivery - desk.start) // QUARTER
+        start, moment = stores.time_of(quarter), stores.time_of(now) - 5 * MINUTE
+        first, known = quarter - PAST_QUARTERS, self.prices.known_at(moment)
+        due_kw = book.due_kw(slice(first, quarter + PAST_QUARTERS))
+        need = intraday_need(start, due_kw, moment, known, policy)
+        # Orders taken are remembered for a day, so tomorrow's wait for their own gates.
+        on_sale = max(min(need.window.quarters, self.day_ends - quarter), 1)
+        orders = self.exchange.open_orders(moment, start, on_sale, QUARTER) if self.exchange else []
+        orders = still_open(orders, self._taken_kw)
+        if not need.may_trade(orders, policy):
+            return
+        ahead = slice(quarter, quarter + need.window.quarters)
+        fleet = stores.report(now, ahead.stop - now, gap_kwh, policy.rules.max_duration_minutes)
+        traded_kw = (book.intraday_kw + book.curtailed_kw)[first : ahead.stop]
+        curtailable = self._curtailable(need.window, known, now, ahead, gap_kwh)
+        decision = decide_intraday(
+            need, orders, fleet, book.day_ahead_kw[ahead], traded_kw, curtailable, known, policy
+        )
+        for fill in filter(None, [*decision.accepted, decision.at_any_price]):
+            order, at = fill.order, (fill.order.delivery - stores.start) // QUARTER
             self._taken_kw[order.key] = self._taken_kw.get(order.key, 0.0) + fill.volume_kw
-            closing_kw[at] += fill.bought_kw
-            book.accepted_eur[at] += fill.bought_kw * order.price_eur_per_mwh * MWH_PER_KW
-        ahead = slice(quarter, quarter + window.quarters)
-        closing_kw[ahead] += accepted.curtailed_kw
-        book.intraday_kw[ahead] -= accepted.curtailed_kw
-        book.curtailed_kw[ahead] += accepted.curtailed_kw
-
-    def _book(self) -> OrderBook:
-        if self.settings.order_book is not None:
-            return recorded_book(self.settings.order_book, self.prices.zone)
-        config = self.desk.config
-        spread = config.rules.intraday_spread_eur_per_mwh
-        return SimulatedExchange(self.prices.known_at, spread, seed=config.seed)
-
-    def _recovery_kw(self, now: int, quarter: int, gap_kwh: float) -> float:
-        """What the fleet will draw in `quarter` beyond its position, if no further order comes."""
-        desk = self.desk
-        if desk.book.curtailed_kw[quarter]:
-            return 0.0
-        if not desk.config.rules.recover_through_imbalance:
-            return desk.recovery_kw(now, quarter, gap_kwh, is_free=desk.is_resting(quarter))
-        for before in range(now, quarter):
-            if not desk.is_shedding(before):
-                gap_kwh -= QUARTER_H * desk.recovery_kw(now, before, gap_kwh, is_free=True)
-        return desk.recovery_kw(now, quarter, gap_kwh, is_free=True)
+            book.intraday_kw[at] += fill.bought_kw
+            book.intraday_eur[at] += fill.bought_kw * order.price_eur_per_mwh * MWH_PER_KW
+        book.curtailed_kw[ahead] += decision.curtailed_kw
 
     def _curtailable(
-        self, known: PriceHistory, window: Window, now: int, quarter: int, gap_kwh: float
-    ) -> Curtailable:
-        """The backtest's fleet does as it is told within its limits, so its response is certain."""
-        desk, book, config = self.desk, self.desk.book, self.desk.config
-        ahead, beyond = slice(quarter, quarter + window.quarters), reach(config.rules)
-        room_kw = desk.battery.discharge_kw + book.day_ahead_kw - desk.battery.holding_kw
-        owed_kwh = max(gap_kwh, 0) + QUARTER_H * book.curtailed_kw[now:].sum()
-        spare_kwh = (book.planned_kwh - owed_kwh) * desk.battery.efficiency
-        headroom_kw = {
-            minutes: CURTAILABLE_SHARE
-            * np.minimum(room_kw, spare_kwh * 60 / minutes)[ahead].clip(0)
+        self, window: Window, known: PriceHistory, now: int, ahead: slice, gap_kwh: float
+    ) -> Curtailable | None:
+        """These stores do as they are told within their limits, so their response is certain."""
+        stores, book, policy = self.stores, self.stores.book, self.stores.policy
+        if not policy.intraday.sell_curtailment:
+            return None
+        fleets = {
+            minutes: stores.report(now, ahead.stop - now, gap_kwh, minutes)
             for minutes in HEADROOM_MINUTES
         }
-        uses = [*book.sold_kw, *book.offered_kw, book.ordered_kw, book.curtailed_kw, ~self.traded]
-        taken = np.pad(np.any(uses, axis=0), beyond, constant_values=True)
-        return Curtailable(
-            free_products(headroom_kw, taken[quarter : ahead.stop + 2 * beyond], config.rules),
-            Response.certain(),
-            recovery_eur_per_mwh(known, window, config.tariff, config.rules, config.bidding),
-        )
+        near = slice(ahead.start - reach(policy.rules), ahead.stop + reach(policy.rules))
+        uses = [*book.sold_kw[:, near], *book.offered_kw[:, near], book.due_kw(near)]
+        taken = np.any([*uses, book.traded[near] == 0], axis=0)
+        return offer_curtailment(window, fleets, taken, Response.certain(), known, policy)

@@ -28,28 +28,27 @@ def settle_day(
     day: date,
     book: Book,
     ramped_kw: Floats,
-    metered_kw: Floats,
     holding_kw: Floats,
     config: FleetConfig,
 ) -> DayRecord:
     """A quarter with no spot price costs nothing, here or at the baseline."""
     rules, spot = config.rules, prices.day(Series.SPOT, day)
     priced, spot = ~np.isnan(spot), np.nan_to_num(spot)
-    spread = rules.intraday_spread_eur_per_mwh * np.sign(book.intraday_kw)
-    assumed_eur = book.intraday_kw * (spot + spread) * MWH_PER_KW
-    bought_kw = book.day_ahead_kw - book.unbought_kw
+    metered_kw, sides = book.metered_kw, np.array([[1], [-1]])
+    kept_kw = book.offered_kw * (sides * book.declined_kw <= 0)
+    unavailable_kw = np.maximum(book.sold_kw - kept_kw, 0).round(6)
     volumes = Volumes(
         start=day_start(day),
-        day_ahead_kw=bought_kw * priced,
-        intraday_kw=book.intraday_kw + book.hedge_kw,
-        intraday_cost_eur=book.accepted_eur if config.intraday else assumed_eur,
+        day_ahead_kw=book.day_ahead_kw * priced,
+        intraday_kw=book.intraday_kw,
+        intraday_cost_eur=book.intraday_eur,
         sold_up_kw=book.sold_kw[0],
         sold_down_kw=book.sold_kw[1],
-        unavailable_up_kw=book.unavailable_kw[0],
-        unavailable_down_kw=book.unavailable_kw[1],
+        unavailable_up_kw=unavailable_kw[0],
+        unavailable_down_kw=unavailable_kw[1],
         ordered_kw=book.ordered_kw,
         ramped_kw=ramped_kw,
-        baseline_kw=book.day_ahead_kw + book.intraday_kw,
+        baseline_kw=book.frozen_kw,
         metered_kw=metered_kw * priced,
     )
     tariff = config.tariff.eur_per_mwh(quarters_of(day)) * priced
@@ -61,17 +60,20 @@ def settle_day(
     baseline_eur_per_mwh = spot + tariff + rules.energy_fee_eur_per_mwh * priced
     series = {
         "baseline_kw": holding_kw,
-        "day_ahead_kw": bought_kw,
+        "day_ahead_kw": book.day_ahead_kw,
         "intraday_kw": volumes.intraday_kw,
         "reserve_kw": book.sold_kw[0],
         "reserve_down_kw": book.sold_kw[1],
-        "unavailable_kw": book.unavailable_kw.sum(axis=0),
+        "unavailable_kw": unavailable_kw.sum(axis=0),
         "activated_kw": book.ordered_kw,
         "curtailed_kw": book.curtailed_kw,
         "power_kw": metered_kw,
         "due_kw": np.maximum(due_kw(volumes), 0),
         "delivered_kw": np.clip(delivered_kw(volumes), 0, np.maximum(due_kw(volumes), 0)),
     }
+    # What the energy bought and sold in the markets cost beyond spot for what was drawn.
+    energy_eur = income["day_ahead"] + income["intraday"] + income["imbalance"]
+    series["beyond_spot_eur"] = -energy_eur - spot * (metered_kw + book.ordered_kw) * MWH_PER_KW
     return DayRecord(day, float(baseline_eur_per_mwh @ holding_kw) * MWH_PER_KW, components, series)
 
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from coldflex_cloud.decisions.margins import USUAL_LOAD
 from coldflex_shared.arrays import Floats
 
-# A store's own noise does not shrink with its task, and every task costs setpoint writes. So few
-# stores are asked for most of their headroom, rather than all for a little.
-USUAL_LOAD = 0.7
 # A store left to its thermostats strays from its plan, which very few others cannot make up for.
 FEWEST_CALLED = 5
 

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from coldflex_cloud.markets.products import CapacityBid
+from coldflex_cloud.markets.rules import CONFIDENCE
 from coldflex_cloud.models.firm.willingness import Normal, Pool, Willingness
 from coldflex_cloud.models.scenarios import recent_scenarios
 from coldflex_cloud.models.stacked.outlook import NOMINAL_EUR_PER_MWH
@@ -19,8 +20,6 @@ from coldflex_shared.messages import Direction
 from coldflex_shared.tariff import GridTariff
 from coldflex_shared.timegrid import HOUR, quarters_of
 
-# Energinet's rule.
-CONFIDENCE = 0.9
 # Neither a store's leak nor tomorrow's price of energy is known better than this.
 COST_SIGMA_SHARE = 0.25
 _PRICE_POINTS = 33

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -77,6 +77,13 @@ class FleetModel:
         expected_kw, _ = self.respond(history.start, history.eur_per_mwh)
         level = recent_level(history.power_kw, expected_kw)
         return replace(self, least_kw=self.least_kw * level, most_kw=self.most_kw * level)
+
+
+class Steering(NamedTuple):
+    """A fit that is good enough to steer by, and the prices and demand that led up to now."""
+
+    model: FleetModel
+    history: History
 
 
 def recent_level(metered_kw: Floats, expected_kw: Floats) -> float:

@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 
-from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.battery import Battery, battery_reservoir
 from coldflex_cloud.models.scenarios import activation_gain, recent_scenarios
@@ -44,14 +43,6 @@ class Outlook:
         least_kw: Floats = np.nan_to_num(quarterly_kw).reshape(2, -1, 4).min(axis=2)
         return least_kw
 
-    def sustainable_kw(self, rules: MarketRules) -> Floats:
-        """No more reserve than the resting time can make good, however often it is called."""
-        charge_kw, discharge_kw = self.battery.charge_kw, self.battery.discharge_kw
-        rests = rules.resting_minutes / rules.max_duration_minutes
-        span_kw = charge_kw + discharge_kw
-        limit_kw = self.by_hour(*np.minimum(span_kw, [rests * charge_kw, rests * discharge_kw]))
-        return whole_lots_kw(limit_kw, rules.lot_kw)
-
 
 def look_out(
     known: PriceHistory,
@@ -60,8 +51,12 @@ def look_out(
     tariff_eur_per_mwh: Floats,
     rules: MarketRules,
     settings: BiddingSettings,
+    signal_eur_per_mwh: Floats | None = None,
 ) -> Outlook:
-    """Without any history the price is taken as flat, which moves no load."""
+    """Past days stand for the price, unless the `signal_eur_per_mwh` to plan by is known.
+
+    With neither, the price is taken as flat, which moves no load.
+    """
     quarters = quarters_in(day)
     if not len(battery.holding_kw) == len(tariff_eur_per_mwh) == quarters:
         raise ValueError(f"the battery and the tariff must each cover {day}'s {quarters} quarters")
@@ -72,6 +67,9 @@ def look_out(
     else:
         prices = scenarios.spot_eur_per_mwh + tariff_eur_per_mwh + rules.energy_fee_eur_per_mwh
         probabilities, capacity = scenarios.probabilities, scenarios.mean_capacity
+    if signal_eur_per_mwh is not None:
+        prices = signal_eur_per_mwh[None] + tariff_eur_per_mwh + rules.energy_fee_eur_per_mwh
+        probabilities = np.ones(1)
     capacity = _into_night(capacity, 1)
     duty = rules.max_duration_minutes / (rules.max_duration_minutes + rules.resting_minutes)
     gain = duty * activation_gain(known, day, settings.energy_margin_eur_per_mwh)

@@ -5,10 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from coldflex_cloud.backtest.foresight import Future, foresee
 from coldflex_cloud.markets.rules import capacity_gate
 from coldflex_cloud.prices.history import SPOT_PUBLISHED, PriceHistory
 from coldflex_cloud.research.freezer import gates
+from coldflex_cloud.research.freezer.foresight import Future, foresee
 from coldflex_cloud.research.freezer.limits import freezer_reservoir
 from coldflex_cloud.research.freezer.paper.freezer import reference_freezer
 from coldflex_cloud.research.freezer.paper.market import MarketDay, market_day

@@ -10,16 +10,17 @@ import sqlalchemy as sa
 from plotly.graph_objects import Figure
 
 from coldflex_cloud.config import CloudConfig
+from coldflex_cloud.decisions.capacity import firm_capacity
 from coldflex_cloud.installation import database_of, prices_of
 from coldflex_cloud.models.firm.curve import FirmCurve, holding_cost
 from coldflex_cloud.models.firm.record import ERROR_DAYS
 from coldflex_cloud.reports.page import Chart
 from coldflex_cloud.research.willingness.categories import read_categories
 from coldflex_cloud.research.willingness.profiles import Profile, profile_from_history
-from coldflex_cloud.service.firmness import read_firmness
 from coldflex_cloud.settings import FirmSettings
 from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_cloud.storage.meters import read_mean_store_kw
+from coldflex_cloud.storage.positions import read_headroom_records
 from coldflex_cloud.storage.sites import last_report_at
 from coldflex_shared.config import load_settings
 from coldflex_shared.errors import InputError
@@ -54,7 +55,8 @@ def read_fleet(path: Path) -> OwnFleet:
             raise InputError(f"{path}: no store has reported to this service yet")
         prices.refresh(now)
         fleet, day = FleetReader(config.market.max_duration_minutes).read(db, now), local_day(now)
-        up = read_firmness(db, fleet, day + DAY, prices.known_at(now), config)["up"]
+        records = read_headroom_records(db, now)
+        up = firm_capacity(day + DAY, fleet, records, prices.known_at(now), config.policy)["up"]
         profile = _metered_profile(db, now, str(path))
     engine.dispose()
     label = f"Your {int(fleet.controllable.sum())} stores under control, for {day + DAY}."

@@ -5,46 +5,29 @@ from datetime import datetime
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.decisions.capacity import capacity_bids
+from coldflex_cloud.decisions.capacity import decide_capacity
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.markets.rules import capacity_gate
-from coldflex_cloud.models.firm.curve import Supply, priced_along
-from coldflex_cloud.models.fleet import fleet_battery
 from coldflex_cloud.service.context import Context
-from coldflex_cloud.service.firmness import read_firmness
 from coldflex_cloud.service.outbox import counterparty, queue_bids
 from coldflex_cloud.storage.intraday import read_due_kw
-from coldflex_cloud.storage.positions import read_positions, write_positions
-from coldflex_shared.timegrid import QUARTER, local_day, quarters_in
+from coldflex_cloud.storage.positions import read_headroom_records, read_positions, write_positions
+from coldflex_shared.timegrid import QUARTER, local_day
 
 
 def bid_capacity(context: Context, db: sa.Connection, start: datetime, now: datetime) -> None:
     config, day = context.config, local_day(start)
-    quarters, known, fleet = (
-        quarters_in(day),
-        context.known_prices(now),
-        context.fleet.read(db, now),
-    )
-    firm = read_firmness(db, fleet, day, known, config)
-    offers = capacity_bids(
-        known,
-        day,
-        fleet_battery(fleet, start, quarters),
-        firm["up"].firm_kw,
-        firm["down"].firm_kw,
-        context.tariff_eur_per_mwh(start, quarters),
-        config.market,
-        config.bidding,
-    )
-    supply = {way: Supply.along(firm[way].curve, firm[way].firm_kw) for way in DIRECTIONS}
-    offers = priced_along(offers, supply, start)
-    columns = {f"forecast_{way}_kw": firm[way].forecast_kw for way in DIRECTIONS}
-    columns |= {f"firm_{way}_kw": firm[way].firm_kw for way in DIRECTIONS}
+    fleet, records = context.fleet.read(db, now), read_headroom_records(db, now)
+
+    decision = decide_capacity(day, fleet, records, context.known_prices(now), context.policy)
+
+    columns = {f"forecast_{way}_kw": firm.forecast_kw for way, firm in decision.firm.items()}
+    columns |= {f"firm_{way}_kw": firm.firm_kw for way, firm in decision.firm.items()}
     write_positions(db, start, **columns)
-    if offers:
-        document = context.bidder.capacity_document(day, offers, "gate", now)
+    if decision.bids:
+        document = context.bidder.capacity_document(day, decision.bids, "gate", now)
         tso = counterparty("tso", config.trading.live)
-        queue_bids(db, tso, document, offers, config.market, capacity_gate(day))
+        queue_bids(db, tso, document, decision.bids, config.market, capacity_gate(day))
 
 
 def record_headroom(context: Context, db: sa.Connection, quarter: datetime, now: datetime) -> None:

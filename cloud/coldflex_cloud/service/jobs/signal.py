@@ -6,8 +6,9 @@ from datetime import date, datetime
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.models.price_response.design import FIXED_FOR, design_signal, identifying_signal
-from coldflex_cloud.models.price_response.fleet_model import MEMORY, FleetModel
+from coldflex_cloud.decisions.signal import decide_signal, unsteered_signal
+from coldflex_cloud.models.price_response.design import FIXED_FOR
+from coldflex_cloud.models.price_response.fleet_model import MEMORY, FleetModel, Steering
 from coldflex_cloud.models.price_response.validation import judged_fit
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.broadcast import planned_signal
@@ -55,11 +56,10 @@ def design_prices(context: Context, db: sa.Connection, start: datetime, now: dat
         # What is left of today is designed again, now that the stores can see beyond it.
         first = free if _bought_flexibly(db, day - DAY) else max(free, start)
         _steer(context, db, placed[1], max(first, day_start(day - DAY)), day, now)
-    elif settings.identifies(day) and free <= start:
-        tariff = context.tariff_eur_per_mwh(start - QUARTER, quarters_in(day) + 1)
-        before = planned_signal(context, db, start - QUARTER, 1, now)[0] + tariff[0]
-        signal = identifying_signal(day, tariff[1:], before, settings)
-        write_signal(db, start, designed_eur_per_mwh=signal)
+    elif free <= start:
+        before = planned_signal(context, db, start - QUARTER, 1, now)[0]
+        if (signal := unsteered_signal(day, before, context.policy)) is not None:
+            write_signal(db, start, designed_eur_per_mwh=signal)
 
 
 def _bought_flexibly(db: sa.Connection, day: date) -> bool:
@@ -77,7 +77,8 @@ def _steer(
 ) -> None:
     quarters = (day_start(day + DAY) - first) // QUARTER
     position = read_positions(db, first, quarters)
-    spot = context.known_prices(now).window(Series.SPOT, first, quarters)
+    known = context.known_prices(now)
+    spot = known.window(Series.SPOT, first, quarters)
     if np.isnan(position["day_ahead_kw"] + spot).any():
         raise InputError(f"the day-ahead orders for {day} have not cleared")
     history = read_history(context, db, MEMORY, first, now)
@@ -85,13 +86,9 @@ def _steer(
         return
     # Curtailment sold intraday is dispatched, so the price need not bring it about.
     traded_kw = np.nan_to_num(position["intraday_kw"]) + read_curtailed_kw(db, first, quarters)
-    design = design_signal(
-        model.levelled(history),
-        history,
-        position["day_ahead_kw"] + traded_kw,
-        spot,
-        context.tariff_eur_per_mwh(first, quarters),
-        context.config.steering,
-    )
+    bought_kw, steering = position["day_ahead_kw"] + traded_kw, Steering(model, history)
+
+    design = decide_signal(first, bought_kw, steering, known, context.policy)
+
     signal = design.signal_eur_per_mwh
     write_signal(db, first, designed_eur_per_mwh=signal, expected_kw=design.expected_kw)

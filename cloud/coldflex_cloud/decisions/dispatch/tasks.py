@@ -1,0 +1,105 @@
+"""Whether an order can be taken, and each store's task while it is delivered."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from coldflex_cloud.decisions.dispatch.activation import Run, site_segments
+from coldflex_cloud.decisions.dispatch.feedback import correction_kw, measure_progress
+from coldflex_cloud.decisions.dispatch.split import call_order, split_order
+from coldflex_cloud.markets.ramp import ramp
+from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.models.fleet import Fleet
+from coldflex_cloud.models.rebound import recovery_delay
+from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import Segment
+from coldflex_shared.timegrid import QUARTER, floor_to
+
+LONGEST_RUN = 17
+# Too little of the quarter is left after this for a correction to be worth its setpoint writes.
+_LAST_CORRECTION = timedelta(minutes=13.5)
+# Below zero, the called stores offset what the others deliver by chance.
+_GAIN_RANGE = (-1.0, 4.0)
+
+
+@dataclass(frozen=True)
+class DispatchDecision:
+    shares_kw: Floats
+    """[site, quarter of the run]. They sum to the orders; the gain is applied on top."""
+    gain: float
+    tasks: dict[str, tuple[Segment, ...]]
+
+
+def can_deliver(ordered_kw: float, headroom_kw: float, rules: MarketRules) -> bool:
+    return bool(ordered_kw and headroom_kw >= abs(ordered_kw) * (1 - rules.delivery_tolerance))
+
+
+def decide_dispatch(
+    run: Run,
+    fleet: Fleet,
+    shares_kw: Floats,
+    gain: float,
+    meters: Mapping[str, Floats],
+    recent_kwh: Floats,
+    rules: MarketRules,
+) -> DispatchDecision:
+    """`shares_kw` and `gain` are the last decision's, and `meters` the present quarter's samples.
+
+    `recent_kwh` is what each site has delivered in the day before the run.
+    """
+    gain = _corrected_gain(run, fleet, shares_kw, gain, meters)
+    shares_kw = _split_anew(run, fleet.now, shares_kw, gain, recent_kwh)
+    tasks = site_segments(run, shares_kw, gain, fleet.now, recovery_delay(rules))
+    return DispatchDecision(shares_kw, gain, {fleet.sites[row]: one for row, one in tasks.items()})
+
+
+def latest_run(
+    first: datetime, ordered_kw: Floats, recovery: timedelta = timedelta(0)
+) -> tuple[datetime, Floats]:
+    """The last consecutive orders, from the quarter before them until the `recovery` is over."""
+    last = int(np.flatnonzero(ordered_kw)[-1])
+    before = max([0, *np.flatnonzero(ordered_kw[:last] == 0).tolist()])
+    after = np.zeros(recovery // QUARTER + 1)
+    return first + before * QUARTER, np.concatenate([[0], ordered_kw[before + 1 : last + 1], after])
+
+
+def _corrected_gain(
+    run: Run, fleet: Fleet, shares_kw: Floats, gain: float, meters: Mapping[str, Floats]
+) -> float:
+    quarter = floor_to(fleet.now)
+    index = (quarter - run.start) // QUARTER
+    if index < 0 or not run.ordered_kw[index] or fleet.now == quarter:
+        return 1.0
+    if fleet.now - quarter >= _LAST_CORRECTION:
+        return gain
+    heard = zip(fleet.sites, fleet.reporting & (run.baseline_kw[:, index] > 0), strict=True)
+    meters = {site: meters[site] for site, is_heard in heard if is_heard and site in meters}
+    extra_kw = correction_kw(
+        measure_progress(meters, fleet.sites, run.baseline_kw[:, index], quarter),
+        called=(shares_kw[:, index] != 0) & fleet.controllable,
+        due_kw=float(ramp(run.ordered_kw)[index]),
+        planned_kw=run.planned_kw(fleet.now),
+        elapsed=(fleet.now - quarter) / QUARTER,
+    )
+    return float(np.clip(1 + extra_kw / run.ordered_kw[index], *_GAIN_RANGE))
+
+
+def _split_anew(
+    run: Run, now: datetime, shares_kw: Floats, gain: float, recent_kwh: Floats
+) -> Floats:
+    """Every order that is not over, which replaces the stores that have dropped out."""
+    shares_kw, current = shares_kw.copy(), (floor_to(now) - run.start) // QUARTER
+    for index in np.flatnonzero(run.ordered_kw).tolist():
+        if index < current:
+            continue
+        headroom_kw = run.headroom_kw[:, index]
+        split_kw = split_order(
+            abs(run.ordered_kw[index]) * (max(gain, 1.0) if index == current else 1.0),
+            headroom_kw,
+            call_order(headroom_kw, run.baseline_kw[:, index], recent_kwh),
+            called_kw=np.abs(shares_kw[:, index - 1 : index + 1]).sum(axis=1),
+        )
+        shares_kw[:, index] = split_kw * (run.ordered_kw[index] / max(split_kw.sum(), 1e-9))
+    return shares_kw
