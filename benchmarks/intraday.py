@@ -26,7 +26,7 @@ from coldflex_cloud.prices.history import Series
 from coldflex_cloud.research.studies import intraday as study
 from coldflex_cloud.research.studies.curtailment import RESOURCE, true_response
 from coldflex_cloud.research.studies.report import Setup
-from coldflex_cloud.settings import FirmSettings, IntradaySettings
+from coldflex_cloud.settings import IntradaySettings
 from coldflex_shared.config import load_settings
 from coldflex_shared.timegrid import HOUR, MINUTE, QUARTER, day_start, quarters_from
 
@@ -134,7 +134,6 @@ def backtest(folder: Path) -> None:
         "no option": {},
         "closing every gap": {"intraday": IntradaySettings(aversion_eur_per_mwh=10)},
         "selling curtailment": {"intraday": IntradaySettings(sell_curtailment=True)},
-        "firm curve": {"firm": FirmSettings()},
     }.items():
         test = Backtest(prices, first, last, bidding, example.model_copy(update=options))
         strategy, carry, saved_eur, traded_kwh = test.strategies(["stacked"])[0], {}, [], 0.0

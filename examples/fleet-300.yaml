@@ -70,6 +70,7 @@ tariff:
 bidding:
   cvar_weight: 0
 
-# Both are off unless given; `{}` takes the live service's defaults.
+# These take the live service's settings. Without `intraday` there is no order book.
 # intraday: {aversion_eur_per_mwh: 10, sell_curtailment: false}   # trade on an order book
-# firm: {mean_share: 0.5}   # bid as cautiously as a fleet with no record
+# firm: {mean_share: 0.5}   # what is assumed of the fleet in its first week
+# trading: {energy_bid_share: 0.5, smallest_bid_share: 0.15}

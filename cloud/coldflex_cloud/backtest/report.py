@@ -18,6 +18,7 @@ MONEY_ROWS = {
     "saving_eur": ("Saving, EUR", ",.2f"),
     "saving_percent": ("Saving, %", ".1f"),
     "saving_eur_per_store_year": ("Saving per store and year, EUR", ",.0f"),
+    "gain_beyond_spot_eur": ("Of the saving, from imbalance and intraday, EUR", ",.2f"),
 }
 PHYSICAL_ROWS = {
     "energy_kwh": ("Energy used, kWh", ",.0f"),
@@ -42,8 +43,8 @@ FREEZER_NOTE = (
 FLEET_NOTE = (
     "Simulated: every store's cases under today's market rules, with energy, grid tariff and fees. "
     "The baseline is the warmest fixed setpoint. Temperatures are the mean of the coldest kind of "
-    "case; limits are checked case by case. The model has no defrosts or surprises, and all its "
-    "headroom can be steered, so real stores would earn less."
+    "case; limits are checked case by case. The decisions are the service's, but these stores "
+    "have no defrosts, surprises or write budget, so real ones would earn less."
 )
 BOUND_NOTE = f"{BOUND} knows every price beforehand. It is a yardstick that nobody can reach."
 

@@ -81,6 +81,7 @@ def _figures(records: Sequence[DayRecord], stores: int | None) -> dict[str, Any]
         sold_kwh = kwh["reserve_kw"] + kwh["reserve_down_kw"]
         figures |= {
             "saving_eur_per_store_year": saving_eur / stores / len(records) * DAYS_PER_YEAR,
+            "gain_beyond_spot_eur": -float(series["beyond_spot_eur"].sum()),
             "availability_percent": (
                 100 * (1 - kwh["unavailable_kw"] / sold_kwh) if sold_kwh else None
             ),

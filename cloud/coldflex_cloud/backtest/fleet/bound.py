@@ -90,11 +90,15 @@ def with_best_luck(bound: list[DayRecord], others: Iterable[list[DayRecord]]) ->
     Whoever knew the imbalance prices could earn without limit by buying the wrong amount, which
     would measure nothing. So the bound takes no imbalance but what a strategy beside it took.
     """
-    days_eur = [[float(day.series["beyond_spot_eur"].sum()) for day in run] for run in others]
-    best_eur = min([[0.0] * len(bound), *days_eur], key=sum)
+    runs = ([day.series["beyond_spot_eur"] for day in run] for run in (bound, *others))
+    luckiest = min(runs, key=lambda days: np.concatenate(days).sum())
     return [
-        replace(day, components_eur=day.components_eur | {"imbalance_cost_eur": eur})
-        for day, eur in zip(bound, best_eur, strict=True)
+        replace(
+            day,
+            components_eur=day.components_eur | {"imbalance_cost_eur": float(eur.sum())},
+            series=day.series | {"beyond_spot_eur": eur},
+        )
+        for day, eur in zip(bound, luckiest, strict=True)
     ]
 
 
