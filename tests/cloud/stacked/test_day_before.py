@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from coldflex_cloud.decisions.capacity import capacity_bids
 from coldflex_cloud.decisions.schedule import cheapest_schedule
+from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import Award, sold_kw
 from coldflex_cloud.markets.rules import MarketRules, capacity_gate
 from coldflex_cloud.models.scenarios import recent_scenarios
@@ -140,7 +141,7 @@ def test_all_that_is_bid_can_be_sold_and_delivered(day, size, capacity_kwh, fill
     arguments = (known, day, asset, 9.5 * scale * ones, 4.5 * scale * ones, 30 * ones, rules, PLAIN)
     bids = capacity_bids(*arguments)
     assert bids == capacity_bids(*arguments)
-    assert all(rules.whole_lots_kw(bid.quantity_kw) == bid.quantity_kw > 0 for bid in bids)
+    assert all(whole_lots_kw(bid.quantity_kw, lot_kw) == bid.quantity_kw > 0 for bid in bids)
     assert bids or capacity_kwh < 2
     up_kw, down_kw = sold_kw(bids, day).repeat(4, axis=1) / scale
     power_kw = cheapest_schedule(known, day, asset, bids, 30 * ones, rules, PLAIN).power_kw / scale
