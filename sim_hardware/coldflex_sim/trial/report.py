@@ -54,7 +54,7 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
             _percent(summary["saving_percent"]),
             f"{cost:,.2f} EUR against the honest baseline's {summary['baseline_cost_eur']:,.2f}",
         ),
-        KeyFigure("After the aggregator's share", _percent(after_share), f"of {share:,.2f} EUR"),
+        KeyFigure("After the aggregator", _percent(after_share), f"the share is {share:,.2f} EUR"),
     ]
     comparisons = {
         "own": ("Against own setpoints", "saving_against_own_percent", "they cost"),
@@ -74,9 +74,9 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
             f"at most {summary['most_writes_a_day']} writes to a case in a day",
         ),
         KeyFigure(
-            "Delivered within 10 %",
+            "Delivered",
             f"{summary['delivered_within_10_percent']} of {summary['activated_quarters']}",
-            "activated quarters",
+            "activated quarters within 10 % of the order",
         ),
         KeyFigure("Imbalance", _percent(summary["imbalance_percent"]), "of the energy used"),
     ]
@@ -84,8 +84,8 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
 
 def notes(summary: Summary) -> list[str]:
     return [
-        f"Simulated stores and a simulated market that takes bids in steps of "
-        f"{summary['lot_kw']:g} kW. {summary['prices']}.",
+        f"Simulated stores, on the {summary['plant']} plant, and a simulated market that takes "
+        f"bids in steps of {summary['lot_kw']:g} kW. {summary['prices']}.",
         "The honest baseline is the same stores, weather and customers under the warmest fixed "
         "setpoints that keep the same limits, chosen with hindsight and paying spot with no "
         "imbalance. Every cost includes the grid tariff, and counts cold that was stored or spent "
@@ -104,7 +104,7 @@ def _label(part: str) -> str:
 
 def _steps_chart(summary: Summary) -> Chart:
     baseline_eur, bill_eur = summary["baseline_cost_eur"], summary["energy_bill_cost_eur"]
-    changes = {"Following prices": bill_eur - baseline_eur}
+    changes = {"Energy bill": bill_eur - baseline_eur}
     if (alone_eur := summary.get("alone_cost_eur")) is not None:
         changes = {
             "Gateways alone": alone_eur - baseline_eur,
@@ -152,7 +152,7 @@ def _runs_table(outcomes: Mapping[str, Outcome], summary: Summary) -> Table:
                     f"{food_c[kind]:.1f}" if kind in food_c else ""
                     for kind in ("frozen", "chilled")
                 ),
-                outcome.food_minutes_over_limit,
+                outcome.food_minutes_over_limit if food_c else "",
             )
         )
     columns = ("", "Cost, EUR", "Saving", "kWh", "Frozen, °C", "Chilled, °C", "Minutes too warm")
@@ -181,9 +181,10 @@ def _days_chart(summary: Summary) -> Chart:
 
 def _chosen_days(summary: Summary) -> dict[date, str]:
     order = np.argsort(_daily_saving_eur(summary, "total"), kind="stable")
-    picks = {"a middling day": order[len(order) // 2]}
+    picks = {"the only day": order[0]}
     if len(order) > 1:
-        picks |= {"the best day": order[-1], "the worst day": order[0]}
+        middle = order[len(order) // 2]
+        picks = {"a middling day": middle, "the best day": order[-1], "the worst day": order[0]}
     return {date.fromisoformat(summary["days"][index]["day"]): why for why, index in picks.items()}
 
 
