@@ -150,7 +150,9 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
         KeyFigure(
             "Stored cold",
             f"{cold_eur:+z.2f} EUR",
-            f"the food ends the day {'warmer' if cold_eur > 0 else 'colder'} than it began",
+            "a cost: the food ends the day warmer"
+            if cold_eur > 0
+            else "a credit: the food ends the day colder",
         ),
         KeyFigure(
             "Saving",
