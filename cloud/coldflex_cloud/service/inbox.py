@@ -41,9 +41,10 @@ class TsoInbox:
         self._is_in_mode = context.is_in_mode
         self._tso = counterparty("tso", context.config.trading.live)
 
-    def read(self, engine: sa.Engine, now: datetime) -> None:
-        """A file leaves the inbox only after its effects are committed."""
-        for letter in self._mailbox.receive():
+    def read(self, engine: sa.Engine, now: datetime) -> bool:
+        """True if there was any file. One leaves the inbox only after its effects are committed."""
+        letters = self._mailbox.receive()
+        for letter in letters:
             try:
                 with engine.begin() as db:
                     self._take(db, letter, now)
@@ -54,6 +55,7 @@ class TsoInbox:
                 self._mailbox.reject(letter, str(error))
             else:
                 self._mailbox.processed(letter)
+        return bool(letters)
 
     def _take(self, db: sa.Connection, letter: Letter, now: datetime) -> None:
         document = letter.document

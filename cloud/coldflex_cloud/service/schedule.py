@@ -14,6 +14,7 @@ from coldflex_shared.clock import Clock
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import (
     DAY,
+    HOUR,
     LOCAL,
     QUARTER,
     day_start,
@@ -59,10 +60,16 @@ class Schedule:
         self._engine = engine
         self._kinds = {kind.name: kind for kind in kinds}
         self._clock = clock
+        self._entered_at: datetime | None = None
+        self._idle_until: datetime | None = None
 
     def run_due(self) -> None:
         """Run what is due, the earliest gate first."""
         now = self._clock.now()
+        if self._entered_at is not None and now < self._entered_at:  # the clock was set back
+            self._entered_at = self._idle_until = None
+        if self._idle_until is not None and now < self._idle_until:
+            return
         with self._engine.begin() as db:
             self._enter_due_jobs(db, now)
             pending = []
@@ -71,15 +78,22 @@ class Schedule:
                     _miss(db, self._kinds[job.kind], job.subject, job.deadline, now)
                 else:
                     pending.append(job)
+        self._entered_at, unfinished = now, False
         for job in pending:
             kind = self._kinds[job.kind]
-            if job.tried_at is None or abs(now - job.tried_at) >= kind.retry_after:
-                self._attempt(kind, job.subject)
+            is_rested = job.tried_at is None or abs(now - job.tried_at) >= kind.retry_after
+            unfinished |= not (is_rested and self._attempt(kind, job.subject))
+        self._idle_until = None if unfinished else self._next_due(now)
+
+    def _next_due(self, now: datetime) -> datetime:
+        kinds, horizon = self._kinds.values(), now + HOUR
+        coming = (kind.due(subject) for kind in kinds for subject in kind.subjects(now, horizon))
+        return min(coming, default=horizon)
 
     def _enter_due_jobs(self, db: sa.Connection, now: datetime) -> None:
         """Also those of any time when the service was down; on its first start, open gates only."""
         first_start = f"first start of {self._name}"
-        latest = latest_due(db, [*self._kinds, first_start], now)
+        latest = self._entered_at or latest_due(db, [*self._kinds, first_start], now)
         if latest is None:
             mark = {"kind": first_start, "subject": now, "due": now, "status": "done"}
             enter_jobs(db, [mark])
@@ -92,7 +106,8 @@ class Schedule:
                     rows.append(job | {"due": kind.due(subject), "deadline": deadline})
         enter_jobs(db, rows)
 
-    def _attempt(self, kind: JobKind, subject: datetime) -> None:
+    def _attempt(self, kind: JobKind, subject: datetime) -> bool:
+        """True if the job is now done."""
         now = self._clock.now()
         try:
             with self._engine.connect() as db:
@@ -100,6 +115,7 @@ class Schedule:
                 in_time = kind.deadline is None or self._clock.now() < kind.deadline(subject)
                 if in_time and update_job(db, kind.name, subject, status="done", tried_at=now):
                     db.commit()
+                    return True
         except Exception as error:  # one job's failure must not close the other gates
             if not isinstance(error, InputError):
                 log.exception("%s failed", _describe(kind, subject))
@@ -107,6 +123,7 @@ class Schedule:
                 update_job(db, kind.name, subject, tried_at=now)
                 message = f"{_describe(kind, subject)} failed and will be retried: {error}"
                 raise_alert(db, now, "job-failed", f"{kind.name}:{local_day(subject)}", message)
+        return False
 
 
 def _miss(

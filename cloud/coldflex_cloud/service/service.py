@@ -91,8 +91,8 @@ class Service:
         if self._paper_tso is not None:
             deliver_documents(self._engine, self._mailboxes, self._clock.now())
             self._paper_tso.step(self._clock.now())
-        self._inbox.read(self._engine, self._clock.now())
-        deliver_documents(self._engine, self._mailboxes, self._clock.now())
+        if self._inbox.read(self._engine, self._clock.now()) or self._paper_tso is None:
+            deliver_documents(self._engine, self._mailboxes, self._clock.now())
         with self._engine.begin() as db:
             return self.dispatcher.step(db, self._clock.now(), self._link.connections)
 

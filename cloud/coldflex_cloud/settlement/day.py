@@ -22,7 +22,7 @@ from coldflex_cloud.settlement.ledger import (
 from coldflex_cloud.settlement.members import MemberVolumes, energy_bills_eur, pool_game
 from coldflex_cloud.settlement.price_gaps import fill_price_gaps
 from coldflex_cloud.settlement.quarters import settle_quarters
-from coldflex_cloud.settlement.shapley import Sharing, share
+from coldflex_cloud.settlement.shapley import Sharing, share_once
 from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import QUARTER_H, local_day, quarters_of
 
@@ -80,7 +80,7 @@ def settle_members(
 def _member_figures(
     by_member: MemberVolumes, prices: PriceHistory, terms: Terms, result_eur: float, unpriced: int
 ) -> dict[str, MemberFigures]:
-    sharing = share(pool_game(by_member, prices, terms.rules), round(result_eur * 100))
+    sharing = share_once(pool_game(by_member, prices, terms.rules), round(result_eur * 100))
     shares = [sharing.shares[member] for member in by_member.members]
     cut_cents = round(terms.aggregator_share * max(result_eur, 0) * 100)
     cuts = _in_proportion(cut_cents, np.array([own.cents for own in shares], dtype=float))

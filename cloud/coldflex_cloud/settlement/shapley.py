@@ -1,5 +1,6 @@
 """Sharing a pool by Shapley value (Gade et al., equation 6)."""
 
+import hashlib
 import math
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from coldflex_shared.arrays import Floats
 
 EXACT_UP_TO = 16
 _HALF_A_CENT_EUR = 0.005
+_REMEMBERED = 32
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,21 @@ def share(game: Game, pool_cents: int, seed: int = 0) -> Sharing:
         for index, member in enumerate(game.members)
     }
     return Sharing(shares, estimate.samples, is_superadditive(game))
+
+
+_shared: dict[bytes, Sharing] = {}
+
+
+def share_once(game: Game, pool_cents: int) -> Sharing:
+    """As `share`, but recent answers are kept: each night revises two weeks of unchanged days."""
+    digest = hashlib.sha256(repr((game.members, pool_cents)).encode())
+    for values in (game.own_eur, game.exposure, game.rate_eur):
+        digest.update(values.tobytes())
+    key = digest.digest()
+    _shared[key] = sharing = _shared.pop(key, None) or share(game, pool_cents)
+    for oldest in list(_shared)[:-_REMEMBERED]:
+        _shared.pop(oldest, None)
+    return sharing
 
 
 def shapley_values(game: Game, seed: int = 0, exact_up_to: int = EXACT_UP_TO) -> Estimate:

@@ -27,6 +27,11 @@ webhook_queue = sa.Table(
     sa.Column("failure", sa.Text),
 )
 SILENT, TEMPERATURE, SENSOR = "silent", "temperature", "sensor"
+_UNCLEARED = (
+    sa.select(alerts)
+    .where(alerts.c.cleared_at.is_(None), alerts.c.kind.in_(sa.bindparam("kinds")))
+    .order_by(alerts.c.key)
+)
 
 
 def raise_alert(db: sa.Connection, now: datetime, kind: str, about: str, message: str) -> None:
@@ -64,8 +69,7 @@ def acknowledge(db: sa.Connection, now: datetime, actor: str, keys: Sequence[str
 
 
 def read_uncleared(db: sa.Connection, kinds: Collection[str]) -> list[Row]:
-    query = sa.select(alerts).where(alerts.c.cleared_at.is_(None), alerts.c.kind.in_(kinds))
-    return [row._asdict() for row in db.execute(query.order_by(alerts.c.key))]
+    return [row._asdict() for row in db.execute(_UNCLEARED, {"kinds": list(kinds)})]
 
 
 def read_webhook_events(db: sa.Connection, most: int) -> dict[int, Row]:

@@ -14,6 +14,19 @@ from coldflex_shared.timegrid import local_day
 
 log = logging.getLogger(__name__)
 CLOCK_TOLERANCE = timedelta(minutes=2)
+_AT = sa.bindparam("at", type_=sites.c.reported_at.type)
+_NOTE_LATEST = (
+    sa.update(sites)
+    .where(sites.c.site == sa.bindparam("name"))
+    .where(sites.c.reported_at.is_(None) | (sites.c.reported_at <= _AT))
+    .values(reported_at=_AT, mode=sa.bindparam("now_mode"))
+)
+_LOCK_SITES = (
+    sa.select(sites.c.site, sites.c.revoked_at)
+    .where(sites.c.site.in_(sa.bindparam("names")))
+    .order_by(sites.c.site)
+    .with_for_update()
+)
 
 
 def note_late(db: sa.Connection, late: Sequence[tuple[str, Telemetry]]) -> None:
@@ -29,12 +42,8 @@ def note_latest(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]], now
         for site, sample in sorted(samples, key=lambda pair: (pair[0], pair[1].time))
         if sample.time <= now + CLOCK_TOLERANCE
     }
-    at = sa.bindparam("at", type_=sites.c.reported_at.type)
-    is_newer = sa.or_(sites.c.reported_at.is_(None), sites.c.reported_at <= at)
-    update = sa.update(sites).where(sites.c.site == sa.bindparam("name"), is_newer)
     if latest:
-        values = update.values(reported_at=at, mode=sa.bindparam("now_mode"))
-        db.execute(values, list(latest.values()))
+        db.execute(_NOTE_LATEST, list(latest.values()))
 
 
 def note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) -> None:
@@ -67,8 +76,7 @@ def lock_sites(db: sa.Connection, names: set[str], *, enrol: bool) -> set[str]:
     if db.dialect.name == "postgresql":
         # A worker that freezes must not keep these stores from the others.
         db.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
-    query = sa.select(sites.c.site, sites.c.revoked_at).where(sites.c.site.in_(names))
-    known = db.execute(query.order_by(sites.c.site).with_for_update()).all()
+    known = db.execute(_LOCK_SITES, {"names": list(names)}).all()
     heard = {row.site for row in known if row.revoked_at is None}
     if enrol:
         new = sorted(names - {row.site for row in known})

@@ -2,7 +2,9 @@
 
 import re
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from alembic.util import CommandError
 from sqlalchemy.dialects import postgresql, sqlite
 
 from coldflex_shared.errors import InputError
+from coldflex_shared.timegrid import QUARTER
 
 Row = Mapping[str, Any]
 
@@ -99,33 +102,58 @@ def storable(text: str) -> str:
     return text.replace("\0", "\N{REPLACEMENT CHARACTER}")
 
 
+def within(column: sa.Column[datetime]) -> sa.ColumnElement[bool]:
+    """A condition whose times `period` supplies.
+
+    Building a statement costs several times more than running it, so frequent ones are built once.
+    """
+    return sa.and_(column >= sa.bindparam("first"), column < sa.bindparam("end"))
+
+
+def period(start: datetime, quarters: int) -> dict[str, datetime]:
+    return {"first": start, "end": start + quarters * QUARTER}
+
+
 def insert_new(db: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
     """Insert the rows whose keys are not there yet."""
-    for statement, parameters in _inserts(db, table, rows):
-        db.execute(statement.on_conflict_do_nothing(), parameters)
+    _insert(db, table, rows, (), "")
 
 
 def upsert(db: sa.Connection, table: sa.Table, rows: Sequence[Row], newer: str = "") -> None:
     """Insert rows or set their given columns; with `newer`, only if that column does not fall."""
-    keys = table.primary_key.columns.keys()
-    for statement, parameters in _inserts(db, table, rows):
-        changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
-        where = table.c[newer] <= statement.excluded[newer] if newer else None
-        statement = statement.on_conflict_do_update(index_elements=keys, set_=changes, where=where)
-        db.execute(statement, parameters)
+    if rows:
+        keys = table.primary_key.columns.keys()
+        _insert(db, table, rows, tuple(name for name in rows[0] if name not in keys), newer)
 
 
-def _inserts(
-    db: sa.Connection, table: sa.Table, rows: Sequence[Row]
-) -> Iterator[tuple[sqlite.Insert | postgresql.Insert, Sequence[Row] | None]]:
+def _insert(
+    db: sa.Connection, table: sa.Table, rows: Sequence[Row], changed: tuple[str, ...], newer: str
+) -> None:
     for first in range(0, len(rows), _MOST_ROWS):
         some = rows[first : first + _MOST_ROWS]
-        if db.dialect.name == "sqlite":
-            yield sqlite.insert(table), some
-        elif _suits_arrays(table, some):
-            yield postgresql.insert(table).from_select(list(some[0]), _unnested(table, some)), None
+        if db.dialect.name == "postgresql" and _suits_arrays(table, some):
+            insert = postgresql.insert(table).from_select(list(some[0]), _unnested(table, some))
+            db.execute(_on_conflict(insert, table, changed, newer))
         else:
-            yield postgresql.insert(table), some
+            db.execute(_insert_rows(db.dialect.name, table, changed, newer), some)
+
+
+@cache
+def _insert_rows(dialect: str, table: sa.Table, changed: tuple[str, ...], newer: str) -> sa.Insert:
+    insert = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+    return _on_conflict(insert, table, changed, newer)
+
+
+def _on_conflict(
+    insert: sqlite.Insert | postgresql.Insert, table: sa.Table, changed: tuple[str, ...], newer: str
+) -> sa.Insert:
+    if not changed:
+        return insert.on_conflict_do_nothing()
+    return insert.on_conflict_do_update(
+        index_elements=table.primary_key.columns.keys(),
+        set_={name: insert.excluded[name] for name in changed},
+        where=table.c[newer] <= insert.excluded[newer] if newer else None,
+    )
 
 
 def _suits_arrays(table: sa.Table, rows: Sequence[Row]) -> bool:

@@ -12,6 +12,11 @@ from coldflex_cloud.storage.database import insert_new
 from coldflex_cloud.storage.schema import awards, bids, documents, positions
 
 _STANDING = ("submitted", "acknowledged")
+_UNSENT = (
+    sa.select(documents)
+    .where((documents.c.status == "queued") | (documents.c.status == "staged"))
+    .order_by(documents.c.created_at, documents.c.name)
+)
 
 
 def queue_file(
@@ -69,10 +74,7 @@ def withdraw_bids_and_awards(db: sa.Connection, since: datetime) -> None:
 
 
 def unsent_documents(db: sa.Connection, counterparties: Collection[str]) -> Sequence[sa.Row[Any]]:
-    column = documents.c
-    unsent = column.status.in_(("queued", "staged")), column.counterparty.in_(counterparties)
-    query = sa.select(documents).where(*unsent).order_by(column.created_at, column.name)
-    return db.execute(query).all()
+    return [row for row in db.execute(_UNSENT) if row.counterparty in counterparties]
 
 
 def document_status(db: sa.Connection, name: str) -> str | None:

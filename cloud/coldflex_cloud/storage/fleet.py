@@ -11,6 +11,11 @@ from coldflex_cloud.storage.pauses import is_paused
 from coldflex_cloud.storage.schema import plans, sites
 from coldflex_shared.messages import Plan
 
+_SITES = sa.select(sites, plans.c.made_at, is_paused()).select_from(
+    sites.outerjoin(plans, plans.c.site == sites.c.site)
+)
+_PLANS = sa.select(plans).where(plans.c.site.in_(sa.bindparam("names")))
+
 
 class FleetReader:
     """Reads the fleet from the database, parsing each plan once."""
@@ -21,9 +26,7 @@ class FleetReader:
         self._lock = threading.Lock()
 
     def read(self, db: sa.Connection, now: datetime) -> Fleet:
-        joined = sites.outerjoin(plans, plans.c.site == sites.c.site)
-        query = sa.select(sites, plans.c.made_at, is_paused()).select_from(joined)
-        rows = sorted(db.execute(query), key=lambda row: row.site)
+        rows = sorted(db.execute(_SITES), key=lambda row: row.site)
         with self._lock:
             self._load_plans(db, [row.site for row in rows if self._is_new(row.site, row.made_at)])
             site_plans = tuple(self._plans.get(row.site) for row in rows)
@@ -52,6 +55,6 @@ class FleetReader:
 
     def _load_plans(self, db: sa.Connection, names: list[str]) -> None:
         if names:
-            for row in db.execute(sa.select(plans).where(plans.c.site.in_(names))):
+            for row in db.execute(_PLANS, {"names": names}):
                 plan = Plan.model_validate_json(row.message)
                 self._plans[row.site] = SitePlan.from_message(plan, self._minutes)

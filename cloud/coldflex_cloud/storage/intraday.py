@@ -11,6 +11,7 @@ from coldflex_cloud.markets.order_book import Fill
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.curtailment.products import reach
 from coldflex_cloud.settlement.quarters import MWH_PER_KW
+from coldflex_cloud.storage.database import period, within
 from coldflex_cloud.storage.positions import read_ordered_kw, write_positions
 from coldflex_cloud.storage.schema import UtcTime, documents, metadata
 from coldflex_shared.arrays import Floats
@@ -37,6 +38,7 @@ curtailments = sa.Table(
     sa.Column("document", sa.Text, nullable=False),
     sa.Column("curtailed_kw", sa.Double, nullable=False),
 )
+_CURTAILMENTS = sa.select(curtailments).where(within(curtailments.c.quarter))
 
 
 def book_trades(db: sa.Connection, document: str, fills: Sequence[tuple[Fill, Source]]) -> None:
@@ -81,8 +83,7 @@ def read_taken_kw(db: sa.Connection, start: datetime) -> dict[tuple[datetime, st
 
 def read_curtailed_kw(db: sa.Connection, start: datetime, quarters: int) -> Floats:
     curtailed_kw = np.zeros(quarters)
-    within = curtailments.c.quarter >= start, curtailments.c.quarter < start + quarters * QUARTER
-    for row in db.execute(sa.select(curtailments).where(*within)):
+    for row in db.execute(_CURTAILMENTS, period(start, quarters)):
         curtailed_kw[(row.quarter - start) // QUARTER] = row.curtailed_kw
     return curtailed_kw
 

@@ -10,6 +10,16 @@ from coldflex_cloud.storage.database import Row, insert_new
 from coldflex_cloud.storage.schema import jobs
 
 DAY_AHEAD_JOB = "day-ahead purchase"
+_FIRST_TRADED = sa.select(sa.func.min(jobs.c.subject)).where(jobs.c.kind == DAY_AHEAD_JOB)
+# Not filtered by kind in SQL, which tempts SQLite into walking every job of those kinds.
+_PENDING = (
+    sa.select(jobs)
+    .filter_by(status="pending")
+    .order_by(jobs.c.deadline.nulls_last(), jobs.c.due, jobs.c.kind)
+)
+_UPDATE = sa.update(jobs).filter_by(
+    kind=sa.bindparam("of_kind"), subject=sa.bindparam("of_subject"), status="pending"
+)
 
 
 def last_job_at(db: sa.Connection) -> datetime | None:
@@ -21,7 +31,7 @@ def last_job_at(db: sa.Connection) -> datetime | None:
 
 def is_traded(db: sa.Connection, moment: datetime) -> bool:
     """The service answers for the fleet from the first day whose day-ahead gate it saw."""
-    first = db.scalar(sa.select(sa.func.min(jobs.c.subject)).where(jobs.c.kind == DAY_AHEAD_JOB))
+    first = db.scalar(_FIRST_TRADED)
     return first is not None and moment >= first
 
 
@@ -42,11 +52,9 @@ def enter_jobs(db: sa.Connection, rows: Sequence[Row]) -> None:
 
 def pending_jobs(db: sa.Connection, kinds: Collection[str]) -> Sequence[sa.Row[Any]]:
     """The earliest gate first."""
-    query = sa.select(jobs).where(jobs.c.status == "pending", jobs.c.kind.in_(kinds))
-    return db.execute(query.order_by(jobs.c.deadline.nulls_last(), jobs.c.due, jobs.c.kind)).all()
+    return [job for job in db.execute(_PENDING) if job.kind in kinds]
 
 
 def update_job(db: sa.Connection, kind: str, subject: datetime, **values: object) -> bool:
     """False if the job was no longer pending."""
-    job = sa.update(jobs).filter_by(kind=kind, subject=subject, status="pending")
-    return db.execute(job.values(**values)).rowcount == 1
+    return db.execute(_UPDATE, {"of_kind": kind, "of_subject": subject, **values}).rowcount == 1

@@ -29,6 +29,12 @@ site_states = sa.Table(
     # The cases that are warm, unknown or in alarm, as the gateway sent them; null if none.
     sa.Column("troubles", sa.JSON(none_as_null=True)),
 )
+_TROUBLED = (
+    sa.select(*site_states.c["site", "time", "troubles"])
+    .where(site_states.c.site == sites.c.site, sites.c.revoked_at.is_(None))
+    .where((site_states.c.time < sa.bindparam("since")) | site_states.c.troubles.is_not(None))
+    .order_by(site_states.c.site)
+)
 
 
 def margin_k(case: CaseTelemetry) -> float | None:
@@ -76,10 +82,4 @@ def _state(site: str, sample: Telemetry) -> Row:
 
 def read_troubled(db: sa.Connection, heard_since: datetime) -> Sequence[Any]:
     """Site, time and troubles of each store that has any, or has not been heard since then."""
-    state = site_states.c
-    query = sa.select(state.site, state.time, state.troubles).where(
-        state.site == sites.c.site,
-        sites.c.revoked_at.is_(None),
-        sa.or_(state.time < heard_since, state.troubles.is_not(None)),
-    )
-    return db.execute(query.order_by(state.site)).all()
+    return db.execute(_TROUBLED, {"since": heard_since}).all()

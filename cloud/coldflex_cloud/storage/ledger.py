@@ -13,8 +13,9 @@ from coldflex_cloud.storage.schema import ledger
 def booked(db: sa.Connection, day: date) -> Counter[Line]:
     """The day's net amounts over all revisions."""
     amounts: Counter[Line] = Counter()
-    for row in db.execute(sa.select(ledger).where(ledger.c.day == day).order_by(ledger.c.id)):
-        amounts[Line(row.quarter, row.component, row.payer, row.payee)] += row.micro_eur
+    query = sa.select(*ledger.c[(*Line._fields, "micro_eur")]).filter_by(day=day)
+    for *line, micro_eur in db.execute(query.order_by(ledger.c.id)).all():
+        amounts[Line(*line)] += micro_eur
     return amounts
 
 

@@ -12,13 +12,17 @@ trading_modes = sa.Table(
     sa.Column("first_day", sa.Date, primary_key=True),
     sa.Column("live", sa.Boolean, nullable=False),
 )
+_MODE_OF_DAY = (
+    sa.select(trading_modes.c.live)
+    .where(trading_modes.c.first_day <= sa.bindparam("day"))
+    .order_by(trading_modes.c.first_day.desc())
+    .limit(1)
+)
 
 
 def is_live(db: sa.Connection, day: date, default: bool) -> bool:
     """`default` holds until the service has run."""
-    first_day = trading_modes.c.first_day
-    query = sa.select(trading_modes.c.live).where(first_day <= day).order_by(first_day.desc())
-    live: bool | None = db.scalar(query.limit(1))
+    live: bool | None = db.scalar(_MODE_OF_DAY, {"day": day})
     return default if live is None else live
 
 

@@ -20,6 +20,7 @@ pauses = sa.Table(
     sa.Column("actor", sa.Text, nullable=False),
     sa.Column("reason", sa.Text, nullable=False),
 )
+_PAUSES = sa.select(pauses)
 
 
 def is_paused() -> sa.Label[bool]:
@@ -41,4 +42,4 @@ def set_pause(
 
 def read_scopes(db: sa.Connection) -> dict[str, bool]:
     """Whether each store or `FLEET` that was ever paused still is."""
-    return {row.scope: row.paused for row in db.execute(sa.select(pauses))}
+    return {row.scope: row.paused for row in db.execute(_PAUSES)}

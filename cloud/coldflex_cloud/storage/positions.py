@@ -11,11 +11,24 @@ import sqlalchemy as sa
 
 from coldflex_cloud.markets.products import DIRECTIONS, Award, Order
 from coldflex_cloud.models.firm.record import ERROR_DAYS, HeadroomRecord
-from coldflex_cloud.storage.database import insert_new, upsert
+from coldflex_cloud.storage.database import insert_new, period, upsert, within
 from coldflex_cloud.storage.schema import awards, orders, positions, site_quarters
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, QUARTER_H, floor_to, quarters_from
+
+_POSITIONS = sa.select(positions).where(within(positions.c.quarter))
+_SITE_QUARTERS = sa.select(site_quarters).where(within(site_quarters.c.quarter))
+_AWARDS = (
+    sa.select(awards)
+    .where(awards.c.start > sa.bindparam("after"), awards.c.start < sa.bindparam("end"))
+    .order_by(awards.c.start, awards.c.direction)
+)
+_ORDERS = (
+    sa.select(*orders.c["quarter", "direction", "quantity_kw"])
+    .where(within(orders.c.quarter), orders.c.accepted == sa.bindparam("accepted"))
+    .order_by(orders.c.quarter)
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +45,7 @@ class SiteQuarters:
 def read_positions(db: sa.Connection, start: datetime, quarters: int) -> dict[str, Floats]:
     names = positions.c.keys()[1:]
     values = np.full((quarters, len(names)), np.nan)
-    for row in db.execute(sa.select(positions).where(_within(positions, start, quarters))):
+    for row in db.execute(_POSITIONS, period(start, quarters)):
         values[(row.quarter - start) // QUARTER] = row[1:]
     columns = dict(zip(names, values.T, strict=True))
     columns |= {f"sold_{direction}_kw": np.zeros(quarters) for direction in DIRECTIONS}
@@ -53,9 +66,8 @@ def read_headroom_records(db: sa.Connection, now: datetime) -> dict[Direction, H
 
 def read_awards(db: sa.Connection, start: datetime, quarters: int) -> list[Award]:
     """Those that overlap the period."""
-    overlaps = awards.c.start > start - HOUR, awards.c.start < start + quarters * QUARTER
-    query = sa.select(awards).where(*overlaps).order_by(awards.c.start, awards.c.direction)
-    return [Award(*row) for row in db.execute(query)]
+    overlapping = {"after": start - HOUR, "end": start + quarters * QUARTER}
+    return [Award(*row) for row in db.execute(_AWARDS, overlapping)]
 
 
 def write_positions(db: sa.Connection, start: datetime, **columns: Floats | list[float]) -> None:
@@ -71,7 +83,7 @@ def read_site_quarters(
 ) -> SiteQuarters:
     """For the given sites, or for all that have a row in the period."""
     names = site_quarters.c.keys()[2:]
-    rows = db.execute(sa.select(site_quarters).where(_within(site_quarters, start, quarters))).all()
+    rows = db.execute(_SITE_QUARTERS, period(start, quarters)).all()
     if sites is None:
         sites = sorted({row[1] for row in rows})
     site_index = {site: index for index, site in enumerate(sites)}
@@ -100,9 +112,8 @@ def write_site_quarters(
 def read_orders(
     db: sa.Connection, start: datetime, quarters: int, accepted: bool = True
 ) -> list[Order]:
-    query = sa.select(orders).where(_within(orders, start, quarters), orders.c.accepted == accepted)
-    rows = db.execute(query.order_by(orders.c.quarter))
-    return [Order(row.quarter, row.direction, row.quantity_kw) for row in rows]
+    rows = db.execute(_ORDERS, {**period(start, quarters), "accepted": accepted})
+    return [Order(*row) for row in rows]
 
 
 def read_ordered_kw(
@@ -141,10 +152,6 @@ def write_orders(
 
 def forget_orders(db: sa.Connection, document: str) -> None:
     db.execute(sa.delete(orders).filter_by(document=document))
-
-
-def _within(table: sa.Table, start: datetime, quarters: int) -> sa.ColumnElement[bool]:
-    return sa.and_(table.c.quarter >= start, table.c.quarter < start + quarters * QUARTER)
 
 
 def _nullable(value: float) -> float | None:

@@ -1,6 +1,5 @@
 """The price signal, the fits behind it and the flexible day-ahead orders."""
 
-import math
 from datetime import date, datetime
 
 import numpy as np
@@ -10,7 +9,7 @@ from pydantic import TypeAdapter
 from coldflex_cloud.markets.day_ahead_orders import Orders
 from coldflex_cloud.models.price_response.fleet_model import FleetModel
 from coldflex_cloud.models.price_response.validation import Verdict
-from coldflex_cloud.storage.database import upsert
+from coldflex_cloud.storage.database import period, upsert, within
 from coldflex_cloud.storage.schema import UtcTime, metadata
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER, quarters_from
@@ -44,16 +43,20 @@ day_ahead_orders = sa.Table(
     sa.Column("model", sa.Text, nullable=False),
 )
 
+_SIGNALS = {
+    column.name: sa.select(signals.c.quarter, column).where(
+        within(signals.c.quarter), column.is_not(None)
+    )
+    for column in signals.c
+}
 _MODEL = TypeAdapter(FleetModel)
 _ORDERS = TypeAdapter(Orders)
 
 
 def read_signal(db: sa.Connection, column: str, start: datetime, quarters: int) -> Floats:
     values = np.full(quarters, np.nan)
-    within = signals.c.quarter >= start, signals.c.quarter < start + quarters * QUARTER
-    query = sa.select(signals.c.quarter, signals.c[column]).where(*within)
-    for quarter, value in db.execute(query):
-        values[(quarter - start) // QUARTER] = math.nan if value is None else value
+    for quarter, value in db.execute(_SIGNALS[column], period(start, quarters)):
+        values[(quarter - start) // QUARTER] = value
     return values
 
 

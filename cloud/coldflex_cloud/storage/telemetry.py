@@ -4,6 +4,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -17,6 +18,15 @@ from coldflex_shared.timegrid import floor_to
 
 _CASES = TypeAdapter(tuple[CaseTelemetry, ...])
 _SCALARS = tuple(name for name in telemetry.c.keys() if name not in ("site", "cases"))  # noqa: SIM118
+_RECENT_METERS = (
+    sa.select(*telemetry.c["site", "time", "power_kw", "energy_kwh"])
+    .where(telemetry.c.time.between(sa.bindparam("start"), sa.bindparam("end")))
+    .where(telemetry.c.clock_trusted)
+    .execution_options(yield_per=100_000)
+)
+_ARCHIVED_METERS = sa.select(*meter_archive.c["site", "readings"]).where(
+    meter_archive.c.quarter.between(sa.bindparam("start"), sa.bindparam("end"))
+)
 
 
 def store_telemetry(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]]) -> None:
@@ -55,18 +65,12 @@ def read_meters(
 
     They outlive the rest of a sample, so any day can be metered again.
     """
-    column, archive = telemetry.c, meter_archive.c
-    recent = sa.select(column.site, column.time, column.power_kw, column.energy_kwh).where(
-        column.time.between(start, end), column.clock_trusted
-    )
-    old = sa.select(archive.site, archive.readings).where(
-        archive.quarter.between(floor_to(start), end)
-    )
+    recent, old = _RECENT_METERS, _ARCHIVED_METERS
     if site is not None:
-        recent, old = recent.where(column.site == site), old.where(archive.site == site)
+        recent, old = recent.filter_by(site=site), old.filter_by(site=site)
     # In this order, a sample that is being archived may be read twice but is never missed.
-    parts = _read_recent(db, recent)
-    for name, packed in db.execute(old):
+    parts = _by_site(db.execute(recent, {"start": start, "end": end}))
+    for name, packed in db.execute(old, {"start": floor_to(start), "end": end}):
         rows = unpack_readings(packed)
         parts[name].append(
             rows[(rows[:, 0] >= start.timestamp()) & (rows[:, 0] <= end.timestamp())]
@@ -79,12 +83,10 @@ def read_meters(
     return meters
 
 
-def _read_recent(
-    db: sa.Connection, query: "sa.Select[str, datetime, float, float]"
-) -> dict[str, list[Floats]]:
+def _by_site(result: "sa.Result[*tuple[Any, ...]]") -> dict[str, list[Floats]]:
     """In slices, for a day of a large fleet is millions of rows."""
     parts: dict[str, list[Floats]] = defaultdict(list)
-    for rows in db.execute(query.execution_options(yield_per=100_000)).partitions():
+    for rows in result.partitions():
         by_site = defaultdict(list)
         for name, time, power_kw, energy_kwh in rows:
             by_site[name].append((time.timestamp(), power_kw, energy_kwh))

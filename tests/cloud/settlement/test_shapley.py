@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from coldflex_cloud.settlement.cents import apportion, euros
 from coldflex_cloud.settlement.game import Game, is_superadditive
-from coldflex_cloud.settlement.shapley import shapley_values, share
+from coldflex_cloud.settlement.shapley import shapley_values, share, share_once
 
 
 def game_of(own, exposure, rates):
@@ -156,3 +156,11 @@ def test_rounding_moves_nobody_by_more_than_a_cent_and_the_pools_own_half(amount
 
 def test_cents_are_written_as_euros():
     assert [euros(cents) for cents in (0, 5, -5, -123456)] == ["0.00", "0.05", "-0.05", "-1234.56"]
+
+
+def test_a_day_is_shared_anew_only_when_its_game_has_changed():
+    first = share_once(game_of([3, 5], [1, -1], [2]), 800)
+    assert share_once(game_of([3, 5], [1, -1], [2]), 800) is first
+    swapped = share_once(game_of([5, 3], [1, -1], [2]), 800)
+    cents = [[own.cents for own in one.shares.values()] for one in (first, swapped)]
+    assert cents == [[200, 600], [400, 400]]
