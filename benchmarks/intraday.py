@@ -132,7 +132,7 @@ def backtest(folder: Path) -> None:
     print(f"300 simulated stores, {first} to {last}, synthetic books")
     for label, options in {
         "no option": {},
-        "closing every gap": {"intraday": IntradaySettings(aversion_eur_per_mwh=10)},
+        "leaving gaps open": {"intraday": IntradaySettings(aversion_eur_per_mwh=0)},
         "selling curtailment": {"intraday": IntradaySettings(sell_curtailment=True)},
     }.items():
         test = Backtest(prices, first, last, bidding, example.model_copy(update=options))

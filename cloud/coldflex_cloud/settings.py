@@ -10,7 +10,7 @@ from coldflex_shared.config import Settings
 
 
 class OfferSettings(Settings):
-    energy_bid_share: float = Field(default=0.5, gt=0, le=1)
+    energy_bid_share: float = Field(default=0.65, gt=0, le=1)
     smallest_bid_share: float = Field(default=0.15, ge=0, lt=1)
 
 
@@ -21,12 +21,20 @@ class BiddingSettings(Settings):
         default=0.0, ge=0, le=1, description="0 seeks the best mean, 1 the best worst days."
     )
     cvar_tail: float = Field(default=0.2, gt=0, le=1, description="Share of days that are worst.")
-    price_steps: int = Field(default=3, ge=1, le=10, description="Capacity bids for one hour.")
+    ask_gateways: bool = Field(
+        default=True, description="Off, every store is bid by the cloud's model of a battery."
+    )
+    answered_price_steps: int = Field(
+        default=8, ge=1, le=20, description="Capacity bids an hour for the stores that answer."
+    )
+    price_steps: int = Field(
+        default=3, ge=1, le=10, description="Capacity bids an hour for the other stores."
+    )
     shift_margin_eur_per_mwh: float = Field(
         default=2.0, ge=0, description="The least gain for which load is moved."
     )
     energy_margin_eur_per_mwh: float = Field(
-        default=15.0, ge=0, description="The least gain for which an activation is wanted."
+        default=30.0, ge=0, description="The least gain for which an activation is wanted."
     )
     recovery_hours: float = Field(
         default=3.0, ge=0.25, le=24, description="Over which an activation is made good."
@@ -93,7 +101,7 @@ class IntradaySettings(Settings):
     )
     horizon_hours: int = Field(default=7, ge=1, le=10)
     aversion_eur_per_mwh: float = Field(
-        default=0.0,
+        default=10.0,
         ge=0,
         le=10_000,
         description="Paid at the gate, beyond the expected imbalance price, to close a gap.",

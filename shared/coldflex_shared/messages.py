@@ -181,6 +181,9 @@ class Reserve(Command):
     minutes: int = Field(gt=0, le=240)
     up_kw: KwByQuarter
     down_kw: KwByQuarter
+    shortfall_eur_per_mw_h: float | None = Field(
+        default=None, gt=0, le=100_000, description="A store holds all that costs it less."
+    )
 
 
 class Scenario(Part):

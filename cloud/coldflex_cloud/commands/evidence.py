@@ -28,8 +28,9 @@ def evidence(
     from coldflex_cloud.service.evidence import evidence_csv, evidence_html, read_evidence
 
     period = parse_period(first, last)
-    with database_of(load_config(config)).connect() as db:
-        found = read_evidence(db, *period)
+    settings = load_config(config)
+    with database_of(settings).connect() as db:
+        found = read_evidence(db, *period, settings.market)
     out.mkdir(parents=True, exist_ok=True)
     (out / "evidence.html").write_text(evidence_html(found), encoding="utf-8")
     (out / "evidence.csv").write_text(evidence_csv(found), encoding="utf-8")

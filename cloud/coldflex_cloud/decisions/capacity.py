@@ -4,18 +4,27 @@ import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import Self
 
 import numpy as np
 
-from coldflex_cloud.decisions.margins import firm_kw, steady_headroom_kw, sustainable_kw
+from coldflex_cloud.decisions.margins import (
+    answered_share,
+    delivered_share,
+    firm_kw,
+    steady_headroom_kw,
+    sustainable_kw,
+)
 from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.markets.lots import whole_lots_kw
-from coldflex_cloud.markets.products import DIRECTIONS, CapacityBid
+from coldflex_cloud.markets.products import DIRECTIONS, CapacityBid, merged_bids
 from coldflex_cloud.markets.rules import MAX_CAPACITY_EUR_PER_MW_H, MarketRules
+from coldflex_cloud.models.answers import Answers
 from coldflex_cloud.models.battery import Battery
 from coldflex_cloud.models.firm.curve import (
     FirmCurve,
     Supply,
+    fleet_sigma,
     holding_cost,
     priced_along,
     usual_eur_per_mwh,
@@ -24,6 +33,7 @@ from coldflex_cloud.models.firm.record import HeadroomRecord, forecast_headroom_
 from coldflex_cloud.models.fleet import Fleet, fleet_battery
 from coldflex_cloud.models.stacked.opportunity import deliverable_kw, ladder_kw, opportunity_costs
 from coldflex_cloud.models.stacked.outlook import Outlook, look_out
+from coldflex_cloud.models.supply import ReserveSupply
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.settings import BiddingSettings
 from coldflex_cloud.solving.deadline import SolveFailed, call_within
@@ -32,6 +42,9 @@ from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import HOUR, day_start, quarters_in
 
 log = logging.getLogger(__name__)
+
+HOLDING_EUR_PER_MW_H = 1.0
+"""Headroom that every scenario has for nothing may still be in the way of the real prices."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +59,33 @@ class Firmness:
 @dataclass(frozen=True)
 class CapacityDecision:
     bids: list[CapacityBid]
-    firm: dict[Direction, Firmness]
-    """What the bids rest on. Its forecast goes into the record."""
+    forecast_kw: dict[Direction, Floats]
+    firm_kw: dict[Direction, Floats]
+    """Both go into the record. Of stores that answered they count what is there unpaid."""
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The answers to the capacity question, and the share of them that may be sold."""
+
+    answers: Answers
+    shares: dict[Direction, float]
+
+    @classmethod
+    def judged(
+        cls,
+        answers: Answers,
+        records: Mapping[Direction, HeadroomRecord],
+        delivered: Floats,
+        policy: Policy,
+    ) -> Self:
+        """`delivered` is each activated quarter's share of its order."""
+        trust, shares = delivered_share(delivered, policy.rules), {}
+        for way in DIRECTIONS:
+            if way in answers.series_kw:
+                sigma = fleet_sigma(answers.series_kw[way].mean(axis=(1, 2)), policy.firm)
+                shares[way] = answered_share(records[way], sigma, trust)
+        return cls(answers, shares)
 
 
 def decide_capacity(
@@ -57,14 +95,19 @@ def decide_capacity(
     known: PriceHistory,
     policy: Policy,
     on_safe_bid: Callable[[str], None] = log.warning,
+    asked: Asked | None = None,
 ) -> CapacityDecision:
-    """At most what the fleet holds with 90 % confidence, at what holding it costs."""
+    """At most what the fleet holds with 90 % confidence, at what holding it costs.
+
+    Stores that answered are bid by their answers, and the others as one battery.
+    """
     start, quarters = day_start(day), quarters_in(day)
-    firm = firm_capacity(day, fleet, records, known, policy)
+    others = fleet if asked is None else fleet.without(asked.answers.answered)
+    firm = firm_capacity(day, others, records, known, policy)
     bids = capacity_bids(
         known,
         day,
-        fleet_battery(fleet, start, quarters),
+        fleet_battery(others, start, quarters),
         firm["up"].firm_kw,
         firm["down"].firm_kw,
         policy.tariff_eur_per_mwh(start, quarters),
@@ -73,7 +116,33 @@ def decide_capacity(
         on_safe_bid=on_safe_bid,
     )
     supply = {way: Supply.along(firm[way].curve, firm[way].firm_kw) for way in DIRECTIONS}
-    return CapacityDecision(priced_along(bids, supply, start), firm)
+    bids = priced_along(bids, supply, start)
+    forecast_kw = {way: one.forecast_kw for way, one in firm.items()}
+    sure_kw = {way: one.firm_kw for way, one in firm.items()}
+    if asked is None:
+        return CapacityDecision(bids, forecast_kw, sure_kw)
+    for way, share in asked.shares.items():
+        answered = ReserveSupply.of(asked.answers, way)
+        bids += answered_bids(day, way, answered, share, policy)
+        unpaid_kw = answered.hourly_kw[0].repeat(4, axis=1)
+        forecast_kw[way] = forecast_kw[way] + unpaid_kw.mean(axis=0)
+        sure_kw[way] = sure_kw[way] + share * unpaid_kw.min(axis=0)
+    return CapacityDecision(merged_bids(bids), forecast_kw, sure_kw)
+
+
+def answered_bids(
+    day: date, way: Direction, supply: ReserveSupply, share: float, policy: Policy
+) -> list[CapacityBid]:
+    """Equal steps, each at the cost of its middle. Selling a kilowatt takes holding 1 / `share`."""
+    bids, parts = [], np.linspace(0, 1, policy.bidding.answered_price_steps + 1)
+    for hour, most_kw in enumerate(supply.most_kw.tolist()):
+        edges_kw = np.unique(whole_lots_kw(parts * share * most_kw, policy.rules.lot_kw))
+        middles_kw = (edges_kw[1:] + edges_kw[:-1]) / 2
+        costs = supply.marginal_cost(hour, middles_kw / share) / share + HOLDING_EUR_PER_MW_H
+        prices = np.minimum(costs, MAX_CAPACITY_EUR_PER_MW_H).round(2).tolist()
+        steps = zip(np.diff(edges_kw).tolist(), prices, strict=True)
+        bids += [CapacityBid(day_start(day) + hour * HOUR, way, kw, price) for kw, price in steps]
+    return bids
 
 
 def firm_capacity(
@@ -144,14 +213,13 @@ def _offer(
 
 
 def ladder_bids(day: date, ladder: Floats, costs: Floats) -> list[CapacityBid]:
-    """Steps at the same price become one bid."""
-    quantities: dict[tuple[int, int, float], float] = {}
-    steps_kw = np.diff(ladder, axis=0, prepend=0)
-    for step, direction, hour in np.argwhere(steps_kw > 0).tolist():
-        price = round(min(float(costs[step, direction, hour]), MAX_CAPACITY_EUR_PER_MW_H), 2)
-        key = (hour, direction, price)
-        quantities[key] = quantities.get(key, 0.0) + float(steps_kw[step, direction, hour])
-    return [
-        CapacityBid(day_start(day) + hour * HOUR, DIRECTIONS[direction], round(kw, 6), price)
-        for (hour, direction, price), kw in sorted(quantities.items())
-    ]
+    steps_kw, start = np.diff(ladder, axis=0, prepend=0), day_start(day)
+    return merged_bids(
+        CapacityBid(
+            start + hour * HOUR,
+            DIRECTIONS[direction],
+            float(steps_kw[step, direction, hour]),
+            round(min(float(costs[step, direction, hour]), MAX_CAPACITY_EUR_PER_MW_H), 2),
+        )
+        for step, direction, hour in np.argwhere(steps_kw > 0).tolist()
+    )

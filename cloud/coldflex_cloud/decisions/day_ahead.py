@@ -9,9 +9,10 @@ import numpy as np
 
 from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.decisions.schedule import cheapest_schedule
-from coldflex_cloud.markets.day_ahead_orders import Orders
+from coldflex_cloud.markets.day_ahead_orders import Orders, exclusive_group
 from coldflex_cloud.markets.lots import exchange_lot_kw, nearest_lots_kw
 from coldflex_cloud.markets.products import Award
+from coldflex_cloud.models.answers import Answers
 from coldflex_cloud.models.fleet import Fleet, fleet_battery
 from coldflex_cloud.models.price_response.fleet_model import FleetModel, Steering
 from coldflex_cloud.models.price_response.flexi_orders import (
@@ -25,11 +26,18 @@ from coldflex_cloud.models.price_response.tomorrow import Room, Tomorrow, past_s
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.settings import SteeringSettings
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import QUARTER, day_start, floor_to, quarters_in
+from coldflex_shared.timegrid import QUARTER, QUARTER_H, day_start, floor_to, quarters_in
 
 log = logging.getLogger(__name__)
 
 METERED_DAYS = 3
+SCENARIO_TRUST = 0.6
+"""No day is quite like a scenario, so each block lies only this far from the mean of them all."""
+LEVEL_TRUST = 0.5
+MOST_LEVEL = 1.3
+"""The answers' level is drawn halfway to that of the last days' meters, within this ratio."""
+COLD_WORTH = 0.9
+"""Of the median price: what the cold left at midnight saves on the next day."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +56,19 @@ def decide_day_ahead(
     known: PriceHistory,
     policy: Policy,
     on_safe_bid: Callable[[str], None] = log.warning,
+    answers: Answers | None = None,
 ) -> DayAheadDecision:
-    """Flexible orders if the fleet can be steered to them, and otherwise its usual load.
+    """What the stores answered that they would draw, under the scenario nearest to the real prices.
+
+    Without answers: flexible orders if the fleet can be steered to them, or else its usual load.
 
     `metered_kw` is as for `expected_kw`, and the history of `steering` runs to the day's start.
     """
     start, quarters, lot_kw = day_start(day), quarters_in(day), exchange_lot_kw(policy.rules)
+    if answers is not None and not policy.steering.identifies(day):
+        site_kw = expected_kw(fleet, metered_kw, start, quarters)
+        tariff = policy.tariff_eur_per_mwh(start, quarters)
+        return DayAheadDecision(answered_orders(answers, site_kw, tariff, lot_kw), None)
     if steering and not policy.steering.identifies(day) and (days := past_spot(known, day)):
         battery = fleet_battery(fleet, start, quarters)
         tariff = policy.tariff_eur_per_mwh(start, quarters)
@@ -76,6 +91,28 @@ def decide_day_ahead(
     usual_kw = expected_kw(fleet, metered_kw, start, quarters).sum(axis=0)
     hourly_kw = usual_kw.reshape(-1, 4).mean(axis=1).repeat(4)
     return DayAheadDecision(Orders(tuple(nearest_lots_kw(hourly_kw, lot_kw).tolist())), None)
+
+
+def answered_orders(answers: Answers, usual_kw: Floats, tariff: Floats, lot_kw: float) -> Orders:
+    """An exclusive group with a block for each scenario, on top of what all of them draw.
+
+    The auction takes the block that is cheapest at the real prices, which is the one nearest to
+    what the gateways will then do. `usual_kw` is by site and quarter, from the meters.
+    """
+    power_kw = answers.series_kw["power"].sum(axis=0)
+    metered_mean_kw = usual_kw[answers.answered].sum(axis=0).mean()
+    level = np.clip(metered_mean_kw / max(power_kw.mean(), 1e-9), 1 / MOST_LEVEL, MOST_LEVEL)
+    mean_kw = power_kw.mean(axis=0)
+    blocks_kw = level**LEVEL_TRUST * mean_kw + SCENARIO_TRUST * (power_kw - mean_kw)
+    blocks_kw = nearest_lots_kw(blocks_kw + usual_kw[~answers.answered].sum(axis=0), lot_kw).clip(0)
+    firm_kw = blocks_kw.min(axis=0)
+    blocks_kw, kept = np.unique((blocks_kw - firm_kw).round(6), axis=0, return_index=True)
+    if not blocks_kw.any(axis=1).all():
+        return Orders(tuple(nearest_lots_kw(firm_kw + blocks_kw.mean(axis=0), lot_kw).tolist()))
+    spot = np.array([one.price_eur_per_mwh for one in answers.question.scenarios])
+    cold_kwh = SCENARIO_TRUST * answers.stored_kwh.sum(axis=0)[kept]
+    own_cost = blocks_kw @ tariff - COLD_WORTH * np.median(spot + tariff) * cold_kwh / QUARTER_H
+    return Orders(tuple(firm_kw.tolist()), groups=(exclusive_group(blocks_kw, own_cost, 0.0),))
 
 
 def expected_kw(fleet: Fleet, metered_kw: Floats, start: datetime, quarters: int) -> Floats:

@@ -1,36 +1,28 @@
-"""The gate 45 minutes ahead: mFRR energy for one quarter. It needs no solver."""
+"""The gate 45 minutes ahead: mFRR energy for one quarter, at what an activation would cost."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
 from coldflex_cloud.decisions.margins import offerable_kw
 from coldflex_cloud.decisions.policy import Policy
+from coldflex_cloud.markets.imbalance import PERSISTENCE
 from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import DIRECTIONS, Award, EnergyBid
-from coldflex_cloud.markets.rules import MAX_ENERGY_EUR_PER_MWH, MarketRules
-from coldflex_cloud.models.battery import Battery
-from coldflex_cloud.models.fleet import Fleet, fleet_battery
+from coldflex_cloud.markets.rules import MAX_ENERGY_EUR_PER_MWH
+from coldflex_cloud.models.fleet import Fleet
+from coldflex_cloud.models.rebound import STAGGER, recovery_delay
 from coldflex_cloud.prices.history import PriceHistory, Series
-from coldflex_cloud.settings import BiddingSettings
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import HOUR, QUARTER_H
+from coldflex_shared.timegrid import QUARTER, QUARTER_H
 
-# The margin asked for the last of the battery's room, as a multiple of the usual one.
-SCARCITY_MARKUP = 3.0
-_TARIFF_QUARTERS = 13
+# Of a store that does not say what an activation costs it.
+_USUAL_REBOUND_SHARE = 0.6
+_USUAL_WRITES_EUR_PER_MWH = 15.0
 _USUAL_ACTIVATIONS = 3
+# Sold capacity must be offered even when it would be hard to deliver well.
 _RELUCTANCE_EUR_PER_MWH = 1000.0
-
-
-@dataclass(frozen=True)
-class Headroom:
-    """How far the fleet can leave its planned power for the rules' maximum duration."""
-
-    up_kw: float
-    down_kw: float
 
 
 def decide_energy(
@@ -42,90 +34,77 @@ def decide_energy(
     known: PriceHistory,
     policy: Policy,
 ) -> list[EnergyBid]:
-    """What can be offered with a margin and, beyond that, what was sold and is there.
+    """At most one bid each way: what can be delivered well and, beyond that, what was sold.
 
     `awards` are the quarter's, and `last_day_due_kw` is what the stores had to shed in each of the
-    96 quarters before it. Near a curtailment, the cold is kept for that.
+    96 quarters before it. Near a curtailment, the cold is kept for that. If no spot price is known,
+    only what was sold is offered, at the market's price limit.
     """
-    fleet_kw = float(np.nansum(fleet.planned_kw(quarter, 1)))
-    headroom_kw = np.array([fleet.headroom_kw(way, quarter, 1).sum() for way in DIRECTIONS])
-    sold_kw = [sum(one.quantity_kw for one in awards if one.direction == way) for way in DIRECTIONS]
-    willing_kw = offerable_kw(headroom_kw, fleet_kw, policy.offers) * (not is_near_curtailment)
-    bids = energy_bids(
-        known,
-        quarter,
-        fleet_battery(fleet, quarter, 1),
-        Headroom(*np.maximum(willing_kw, np.minimum(sold_kw, headroom_kw)).tolist()),
-        awards,
-        policy.tariff_eur_per_mwh(quarter, _TARIFF_QUARTERS),
-        policy.rules,
-        _sparing_writes(last_day_due_kw, policy.bidding),
-    )
-    return [bid if willing_kw[DIRECTIONS.index(bid.direction)] else _dear(bid) for bid in bids]
-
-
-def energy_bids(
-    known: PriceHistory,
-    quarter: datetime,
-    battery: Battery,
-    headroom: Headroom,
-    awards: Iterable[Award],
-    tariff_eur_per_mwh: Floats,
-    rules: MarketRules,
-    settings: BiddingSettings,
-) -> list[EnergyBid]:
-    """At most one bid each way, for all the headroom and never more, whatever was awarded.
-
-    `battery.stored_kwh` is the state expected at `quarter`, and the tariff runs from there. The
-    price is that of making the energy good later, plus a margin that grows as the food nears its
-    limit. If no spot price is known, only awards are offered, at the market's price limit.
-    """
-    rebound = _rebound_eur_per_mwh(known, quarter, tariff_eur_per_mwh, settings)
-    room_kwh = {"up": battery.stored_kwh, "down": battery.capacity_kwh - battery.stored_kwh}
-    current = [award for award in awards if award.start <= quarter < award.start + HOUR]
-    bids = []
-    for direction, sign, free_kw in zip(
-        DIRECTIONS, (1, -1), (headroom.up_kw, headroom.down_kw), strict=True
-    ):
-        if rebound is None:
-            sold_kw = sum(award.quantity_kw for award in current if award.direction == direction)
-            offered_kw, price = min(free_kw, sold_kw), sign * MAX_ENERGY_EUR_PER_MWH
-        else:
-            needed_kwh = free_kw * rules.max_duration_minutes / 60
-            used = needed_kwh / max(room_kwh[direction], needed_kwh, 1e-9)
-            margin = settings.energy_margin_eur_per_mwh * (1 + (SCARCITY_MARKUP - 1) * used)
-            margin += abs(rebound) * (1 - battery.efficiency**2)
-            if not rules.recover_through_imbalance:
-                margin += rules.intraday_spread_eur_per_mwh
-            offered_kw, price = free_kw, rebound - float(tariff_eur_per_mwh[0]) + sign * margin
-        if (quantity_kw := float(whole_lots_kw(offered_kw, rules.lot_kw))) > 0:
+    fleet_kw, bids = float(np.nansum(fleet.planned_kw(quarter, 1))), []
+    for way, sign in zip(DIRECTIONS, (1, -1), strict=True):
+        site_kw = fleet.headroom_kw(way, quarter, 1)[:, 0]
+        sold_kw = min(sum(one.quantity_kw for one in awards if one.direction == way), site_kw.sum())
+        willing_kw = float(offerable_kw(site_kw.sum(), fleet_kw, policy.offers))
+        price = break_even_price(quarter, sign, fleet, site_kw, last_day_due_kw, known, policy)
+        if price is None:
+            willing_kw, price = 0.0, sign * MAX_ENERGY_EUR_PER_MWH
+        elif is_near_curtailment or not willing_kw:
+            willing_kw, price = 0.0, price + sign * _RELUCTANCE_EUR_PER_MWH
+        if quantity_kw := float(whole_lots_kw(max(willing_kw, sold_kw), policy.rules.lot_kw)):
             price = max(min(price, MAX_ENERGY_EUR_PER_MWH), -MAX_ENERGY_EUR_PER_MWH)
-            bids.append(EnergyBid(quarter, direction, quantity_kw, round(price, 2)))
+            bids.append(EnergyBid(quarter, way, quantity_kw, round(price, 2)))
     return bids
 
 
-def _rebound_eur_per_mwh(
-    known: PriceHistory, quarter: datetime, tariff_eur_per_mwh: Floats, settings: BiddingSettings
+def break_even_price(
+    quarter: datetime,
+    sign: int,
+    fleet: Fleet,
+    site_kw: Floats,
+    last_day_due_kw: Floats,
+    known: PriceHistory,
+    policy: Policy,
 ) -> float | None:
-    """Spot, the best guess at the imbalance price, and the tariff over the hours of recovery."""
-    quarters = 1 + round(settings.recovery_hours / QUARTER_H)
-    spot = known.window(Series.SPOT, quarter, quarters)
-    spot = spot[~np.isnan(spot)]
-    return float(spot.mean() + tariff_eur_per_mwh[:quarters].mean()) if len(spot) else None
+    """The balancing price at which an activation pays its costs and the margin.
 
+    price + tariff = r (rebound price + tariff then) + (1 - r) (worth of cold + tariff then)
+                     ± (writes + margin)
 
-def _dear(bid: EnergyBid) -> EnergyBid:
-    """Sold capacity must be offered even when it would be hard to deliver well."""
-    sign = 1 if bid.direction == "up" else -1
-    price = min(sign * bid.price_eur_per_mwh + _RELUCTANCE_EUR_PER_MWH, MAX_ENERGY_EUR_PER_MWH)
-    return replace(bid, price_eur_per_mwh=round(sign * price, 2))
-
-
-def _sparing_writes(last_day_due_kw: Floats, bidding: BiddingSettings) -> BiddingSettings:
-    """Activations use up the stores' setpoint writes, so each of the last day raises the margin.
-
-    Without this, frequent small gains leave no headroom for the large ones or for what was sold.
+    A share r of the energy comes back within the hour. The imbalance price is then still raised by
+    part of the premium over spot that called us, so the premium stands on both sides.
     """
-    activations = int(np.diff((last_day_due_kw != 0).astype(int), prepend=0).clip(0).sum())
-    margin = bidding.energy_margin_eur_per_mwh * (1 + activations / _USUAL_ACTIVATIONS) ** 2
-    return bidding.model_copy(update={"energy_margin_eur_per_mwh": margin})
+    rules, delay = policy.rules, recovery_delay(policy.rules) // QUARTER
+    rebound = np.arange(STAGGER // QUARTER) + delay + rules.max_duration_minutes // 15
+    quarters = max(1 + round(policy.bidding.recovery_hours / QUARTER_H), rebound[-1] + 1)
+    spot = known.window(Series.SPOT, quarter, quarters)
+    if np.isnan(spot[0]) or not site_kw.any():
+        return None
+    spot = np.where(np.isnan(spot), np.nanmean(spot), spot)
+    tariff = policy.tariff_eur_per_mwh(quarter, quarters)
+    share, cold, writes = _stores_costs(fleet, site_kw, float(spot.mean()), last_day_due_kw, policy)
+    margin = writes + policy.bidding.energy_margin_eur_per_mwh
+    lingering = float(np.mean(PERSISTENCE**rebound))
+    if not rules.recover_through_imbalance:
+        margin += rules.intraday_spread_eur_per_mwh
+    later = share * spot[rebound].mean() + (1 - share) * cold + tariff[rebound].mean()
+    premium = later - spot[0] - tariff[0] + sign * margin
+    return float(spot[0] + premium / (1 - share * lingering))
+
+
+def _stores_costs(
+    fleet: Fleet, site_kw: Floats, usual_eur_per_mwh: float, due_kw: Floats, policy: Policy
+) -> tuple[float, float, float]:
+    """The rebound's share, the worth of cold and the cost of writes, weighted by headroom.
+
+    Where a store does not price its writes, each activation of the last day makes them dearer.
+    """
+    activations = int(np.diff((due_kw != 0).astype(int), prepend=0).clip(0).sum())
+    usual_writes = _USUAL_WRITES_EUR_PER_MWH * (1 + activations / _USUAL_ACTIVATIONS) ** 2
+    mwh_per_kw = policy.offers.energy_bid_share * policy.rules.max_duration_minutes / 60_000
+    costs = np.tile([_USUAL_REBOUND_SHARE, usual_eur_per_mwh, usual_writes], (len(site_kw), 1))
+    for row, plan in enumerate(fleet.plans):
+        if plan is not None and (cost := plan.activation_cost) is not None and site_kw[row]:
+            writes = cost.writes_eur / (mwh_per_kw * site_kw[row])
+            costs[row] = cost.rebound_share, cost.cold_eur_per_mwh, writes
+    share, cold, writes = (site_kw @ costs / site_kw.sum()).tolist()
+    return share, cold, writes

@@ -12,13 +12,12 @@ from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.rules import CONFIDENCE, MarketRules
 from coldflex_cloud.models.battery import Battery
 from coldflex_cloud.models.firm.record import HeadroomRecord
+from coldflex_cloud.models.firm.willingness import Normal
 from coldflex_cloud.settings import OfferSettings
 from coldflex_shared.arrays import Floats
 
-# Stores hold this much for each kW sold, to cover for those that drop out.
+# A store that does not answer holds this much for each kW sold, to cover for those that drop out.
 HELD_PER_KW_SOLD = 1.3
-# Of the fleet's power, never offered: one standard deviation of the frozen plans, in simulation.
-PLAN_ERROR = 0.1
 # Of its headroom, what a called store is asked for before another is called: the rest is its room
 # to correct. A store's noise does not shrink with its task, and every task costs setpoint writes,
 # so few stores are asked for most of their headroom rather than all for a little.
@@ -27,6 +26,37 @@ USUAL_LOAD = 0.7
 FEWEST_ERRORS = 96
 # A day's errors hang together, so it takes several days to show how bad one can be.
 PROVEN_ERRORS = 7 * 96
+MODELLED_QUARTERS = 48
+# Shortfalls come in spells of about this many quarters.
+QUARTERS_ALIKE = 6
+# A fleet that has failed must still sell a little, or its record could never mend.
+LEAST_SHARE = 0.2
+# A new fleet is credited with this many quarters delivered in full.
+TRUSTED_QUARTERS = 8
+
+
+def answered_share(record: HeadroomRecord, sigma: float, delivered_share: float) -> float:
+    """The one margin on stores that answer: the share of what they hold that is sold.
+
+    It is the chance constraint of De Zotti et al. on the ratio of headroom found to headroom
+    asked for. Their model, a normal law with `sigma` cut off at one, stands in for half a day of
+    the record. Where activations have delivered less than was claimed, the share shrinks with them.
+    """
+    held_kw = np.zeros(0) if record.held_kw is None else record.held_kw
+    usable = np.flatnonzero(held_kw > 0)
+    usable = usable[~np.isnan(record.actual_kw[usable])]
+    modelled = Normal(1.0, sigma).quantiles(MODELLED_QUARTERS, most=1.0)
+    ratios = np.append(record.actual_kw[usable] / held_kw[usable], modelled)
+    # A short record's tail is itself uncertain, so one standard error of it is allowed for.
+    risk, spells = 1 - CONFIDENCE, len(ratios) / QUARTERS_ALIKE
+    risk = max(risk - math.sqrt(risk * (1 - risk) / spells), risk / 2)
+    return float(np.clip(np.quantile(ratios, risk) * delivered_share, LEAST_SHARE, 1.0))
+
+
+def delivered_share(shares: Floats, rules: MarketRules) -> float:
+    """From each activated quarter's share of its order. Within the tolerance counts as all."""
+    kept = np.clip(shares / (1 - rules.delivery_tolerance), 0.0, 1.0)
+    return float((kept.sum() + TRUSTED_QUARTERS) / (len(kept) + TRUSTED_QUARTERS))
 
 
 def firm_kw(
@@ -81,9 +111,9 @@ def sustainable_kw(battery: Battery, rules: MarketRules) -> Floats:
 
 
 def offerable_kw(headroom_kw: Floats, fleet_kw: Floats | float, offers: OfferSettings) -> Floats:
-    """Energy or curtailment: the rest of the headroom makes up for the plans' error and dropouts.
+    """Energy or curtailment: the rest of the headroom is the dispatcher's room to correct.
 
     Nothing, where that would be too small to be told from the fleet's own noise.
     """
-    offer_kw = offers.energy_bid_share * (headroom_kw - PLAN_ERROR * fleet_kw)
+    offer_kw = offers.energy_bid_share * headroom_kw
     return np.where(offer_kw >= offers.smallest_bid_share * fleet_kw, offer_kw, 0.0)

@@ -1,16 +1,24 @@
 """After 13:00: the price that the stores are sent, and the reserve that each is told to hold."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 
 import numpy as np
 
+from coldflex_cloud.decisions.capacity import Asked
 from coldflex_cloud.decisions.margins import HELD_PER_KW_SOLD
 from coldflex_cloud.decisions.policy import Policy
+from coldflex_cloud.markets.products import Award
 from coldflex_cloud.models.price_response.design import Design, design_signal, identifying_signal
 from coldflex_cloud.models.price_response.fleet_model import Steering
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_shared.arrays import Floats
+from coldflex_shared.merit_order import cheapest_first
+from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import QUARTER, day_start, quarters_in
+
+LEAST_SHORTFALL_EUR_PER_MW_H = 150.0
+SHORTFALL_PER_PRICE = 1.5
 
 
 def decide_signal(
@@ -38,11 +46,32 @@ def unsteered_signal(day: date, before_eur_per_mwh: float, policy: Policy) -> Fl
     return identifying_signal(day, tariff[1:], before_eur_per_mwh + tariff[0], policy.steering)
 
 
-def share_reserve_kw(sold_kw: Floats, usual_kw: Floats) -> Floats:
-    """[direction, site, quarter]: each store holds a part in proportion to its usual headroom.
+def shortfall_eur_per_mw_h(awards: Iterable[Award]) -> float:
+    """What the stores are told that missing their reserve costs.
 
-    `sold_kw` is by direction and quarter, and `usual_kw` by direction and site.
+    It is far above the penalty, since the right to sell depends on being there. A much higher one
+    would have them spend their writes on the last watt, and then hold less.
     """
-    shares = usual_kw / np.maximum(usual_kw.sum(axis=1, keepdims=True), 1e-9)
-    held_kw: Floats = shares[:, :, None] * sold_kw[:, None] * HELD_PER_KW_SOLD
-    return held_kw.round(3)
+    dearest = max((award.price_eur_per_mw_h for award in awards), default=0.0)
+    return max(LEAST_SHORTFALL_EUR_PER_MW_H, SHORTFALL_PER_PRICE * dearest)
+
+
+def share_reserve_kw(
+    way: Direction, sold_kw: Floats, usual_kw: Floats, asked: Asked | None
+) -> Floats:
+    """[site, quarter]: what each store is told to hold of a day's `sold_kw`, margin included.
+
+    It goes first to the stores that answered that they would hold it at the lowest price. The
+    others share the rest in proportion to `usual_kw`, their usual headroom.
+    """
+    per_kw_sold = np.full((len(usual_kw), 1), HELD_PER_KW_SOLD)
+    parts_kw, others_kw = np.zeros((len(usual_kw), len(sold_kw))), usual_kw[:, None]
+    if asked is not None and way in asked.shares:
+        share, answered = asked.shares[way], asked.answers.answered
+        parts_kw = cheapest_first(share * asked.answers.ladder(way)[1].mean(axis=1), sold_kw)
+        per_kw_sold[answered] = 1 / share
+        if usual_kw[~answered].any():
+            others_kw = others_kw * ~answered[:, None]
+    left_kw = np.maximum(sold_kw - parts_kw.sum(axis=0), 0.0)
+    parts_kw = parts_kw + left_kw * others_kw / max(others_kw.sum(), 1e-9)
+    return np.asarray((parts_kw * per_kw_sold).round(3))

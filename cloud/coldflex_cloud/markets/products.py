@@ -1,5 +1,6 @@
 """What we offer the TSO, and what it answers."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -64,3 +65,16 @@ def sold_kw(awards: Iterable[Award], day: date) -> Floats:
         if 0 <= hour < sold.shape[1]:
             sold[DIRECTIONS.index(award.direction), hour] += award.quantity_kw
     return sold
+
+
+def merged_bids(bids: Iterable[CapacityBid]) -> list[CapacityBid]:
+    """Steps of one hour and direction at the same price become one bid."""
+    total_kw: dict[tuple[datetime, int, float], float] = defaultdict(float)
+    for bid in bids:
+        total_kw[bid.start, DIRECTIONS.index(bid.direction), bid.price_eur_per_mw_h] += (
+            bid.quantity_kw
+        )
+    return [
+        CapacityBid(start, DIRECTIONS[way], round(quantity_kw, 6), price)
+        for (start, way, price), quantity_kw in sorted(total_kw.items())
+    ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from coldflex_cloud.models.battery import Battery
 from coldflex_shared.arrays import Bools, Floats
-from coldflex_shared.messages import ColdStore, Direction, Plan
+from coldflex_shared.messages import ActivationCost, ColdStore, Direction, Plan
 from coldflex_shared.timegrid import QUARTER
 
 SILENT_AFTER = timedelta(minutes=5.5)
@@ -29,6 +29,7 @@ class SitePlan:
     """A backtest has one plan for many like stores."""
     efficiency: float = 1.0
     """Of charging, and again of discharging. A gateway reports none."""
+    activation_cost: ActivationCost | None = None
 
     @classmethod
     def from_message(cls, plan: Plan, minutes: int) -> "SitePlan":
@@ -40,7 +41,9 @@ class SitePlan:
             series |= {"up": np.minimum(room.up_kw, power_kw), "down": np.array(room.down_kw)}
         if plan.cold_store is not None:
             series["holding"] = np.array(plan.cold_store.holding_kw)
-        return cls(plan.made_at, plan.start, series, plan.cold_store)
+        return cls(
+            plan.made_at, plan.start, series, plan.cold_store, activation_cost=plan.activation_cost
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,12 @@ class Fleet:
         site_plans = (*self.plans, None)
         flags = (np.append(flag, False)[rows] for flag in (self.reporting, self.controllable))
         return Fleet(self.now, names, tuple(site_plans[row] for row in rows), *flags)
+
+    def without(self, left_out: Bools) -> "Fleet":
+        """The same sites, but with nothing known of those left out."""
+        plans = tuple(None if out else plan for plan, out in zip(self.plans, left_out, strict=True))
+        flags = self.reporting & ~left_out, self.controllable & ~left_out
+        return Fleet(self.now, self.sites, plans, *flags)
 
     def planned_kw(self, start: datetime, quarters: int) -> Floats:
         """[site, quarter]; NaN where a site has no current plan."""

@@ -1,4 +1,4 @@
-"""What the stores are told ahead of time: the prices, and the reserve to hold."""
+"""What the stores are told ahead of time: the prices, the reserve to hold, and the questions."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,17 +6,27 @@ from datetime import datetime
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.decisions.signal import share_reserve_kw
+from coldflex_cloud.decisions.signal import share_reserve_kw, shortfall_eur_per_mw_h
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.context import Context
-from coldflex_cloud.storage.positions import read_positions
+from coldflex_cloud.service.jobs.capacity import read_asked
+from coldflex_cloud.storage.positions import read_awards, read_positions, write_positions
+from coldflex_cloud.storage.questions import open_question_id, read_question
 from coldflex_cloud.storage.steering import read_signal, write_signal
 from coldflex_shared.arrays import Floats
 from coldflex_shared.link import Outgoing
 from coldflex_shared.messages import PriceSignal, Reserve
-from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
+from coldflex_shared.timegrid import (
+    HOUR,
+    QUARTER,
+    day_start,
+    days_between,
+    floor_to,
+    local_day,
+    quarters_in,
+)
 
 _QUARTERS = 192
 # The reserve is shared out again once this part of the stores has come or gone.
@@ -50,11 +60,15 @@ class Broadcaster:
         self._signal: PriceSignal | None = None
         self._holding: _Holding | None = None
         self._repeated: object = None
+        self._asked: str | None = None
 
     def due(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
         hour = floor_to(now, HOUR)
         repeats = (connection, hour) != self._repeated
-        reserves = self._reserves(db, hour, now) if repeats else []
+        others = self._reserves(db, hour, now) if repeats else []
+        asked, self._asked = self._asked, open_question_id(db, now)
+        if self._asked is not None and (repeats or self._asked != asked):
+            others = [*others, Outgoing(None, read_question(db, self._asked))]
         signal = self._price_signal(db, floor_to(now), now)
         is_news = signal is not self._signal
         if signal is not None and is_news:
@@ -62,8 +76,8 @@ class Broadcaster:
             db.commit()
         self._signal, self._repeated = signal, (connection, hour)
         if signal is not None and (is_news or repeats):
-            return [Outgoing(None, signal), *reserves]
-        return reserves
+            return [Outgoing(None, signal), *others]
+        return others
 
     def _price_signal(
         self, db: sa.Connection, start: datetime, now: datetime
@@ -99,15 +113,31 @@ class Broadcaster:
         usual_kw *= fleet.controllable
         holders = frozenset((way, fleet.sites[site]) for way, site in np.argwhere(usual_kw))
         if held is None or not held.covers(start, sold_kw, holders):
-            messages = self._shared_out(fleet, start, sold_kw, usual_kw)
+            messages = self._shared_out(db, fleet, start, sold_kw, usual_kw)
             held = _Holding(start, sold_kw, holders, messages)
         self._holding = held
         return held.messages
 
     def _shared_out(
-        self, fleet: Fleet, start: datetime, sold_kw: Floats, usual_kw: Floats
+        self, db: sa.Connection, fleet: Fleet, start: datetime, sold_kw: Floats, usual_kw: Floats
     ) -> list[Outgoing]:
-        up_kw, down_kw = share_reserve_kw(sold_kw, usual_kw)
+        up_kw, down_kw = held_kw = np.zeros((2, len(fleet.sites), _QUARTERS))
+        for day in days_between(local_day(start), local_day(start + (_QUARTERS - 1) * QUARTER)):
+            first, quarters = (day_start(day) - start) // QUARTER, quarters_in(day)
+            span = slice(max(first, 0), min(first + quarters, _QUARTERS))
+            if not sold_kw[:, span].any():
+                continue
+            asked = read_asked(self._context, db, day, fleet)
+            for row, way in enumerate(DIRECTIONS):
+                day_kw = np.zeros(quarters)
+                day_kw[span.start - first : span.stop - first] = sold_kw[row, span]
+                parts_kw = share_reserve_kw(way, day_kw, usual_kw[row], asked)
+                held_kw[row, :, span] = parts_kw[:, span.start - first : span.stop - first]
+                if asked is not None and way in asked.shares:
+                    told = {f"held_{way}_kw": held_kw[row, :, span].sum(axis=0)}
+                    write_positions(db, start + span.start * QUARTER, **told)
+        db.commit()
+        shortfall = shortfall_eur_per_mw_h(read_awards(db, start, _QUARTERS))
         return [
             Outgoing(
                 site,
@@ -119,6 +149,7 @@ class Broadcaster:
                     minutes=self._context.config.market.max_duration_minutes,
                     up_kw=up_kw[index].tolist(),
                     down_kw=down_kw[index].tolist(),
+                    shortfall_eur_per_mw_h=shortfall,
                 ),
             )
             for index, site in enumerate(fleet.sites)

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 from functools import partial
 
+from coldflex_cloud.decisions.questions import capacity_question, power_question
 from coldflex_cloud.markets.rules import ENERGY_GATE, INTRADAY_GATE, capacity_gate, day_ahead_gate
 from coldflex_cloud.service.context import Context
 from coldflex_cloud.service.jobs.capacity import bid_capacity, record_headroom
 from coldflex_cloud.service.jobs.day_ahead import buy_day_ahead, clear_day_ahead
 from coldflex_cloud.service.jobs.energy import bid_energy
 from coldflex_cloud.service.jobs.intraday import IntradayTrader
+from coldflex_cloud.service.jobs.questions import Ask, ask_gateways
 from coldflex_cloud.service.jobs.settlement import close_day, meter_quarter, revise_days
 from coldflex_cloud.service.jobs.signal import design_prices, refit_flexibility
 from coldflex_cloud.service.schedule import JobKind
@@ -49,6 +51,9 @@ def day_jobs(context: Context) -> list[JobKind]:
     def gate(name: str, run: Callable[..., None], closes: Callable[[date], datetime]) -> JobKind:
         return JobKind(name, "day", partial(run, context), _daily(closes, -20), _daily(closes, 0))
 
+    def question(name: str, ask: Ask, closes: Callable[[date], datetime]) -> JobKind:
+        return JobKind(name, "day", partial(ask_gateways, ask, context), _daily(closes, -50))
+
     def eve(name: str, run: Callable[..., None], at: time, retry: timedelta) -> JobKind:
         due = _daily(lambda day: at_local(day - DAY, at), 0)
         return JobKind(name, "day", partial(run, context), due, None, retry)
@@ -57,6 +62,8 @@ def day_jobs(context: Context) -> list[JobKind]:
         return at_local(day + DAY, SETTLED_AT)
 
     return [
+        question("capacity question", capacity_question, capacity_gate),
+        question("power question", power_question, day_ahead_gate),
         gate("capacity bid", bid_capacity, capacity_gate),
         gate(DAY_AHEAD_JOB, buy_day_ahead, day_ahead_gate),
         eve("flexibility fit", refit_flexibility, REFIT_AT, HOUR),

@@ -9,9 +9,11 @@ import plotly.graph_objects as go
 import sqlalchemy as sa
 
 from coldflex_cloud.markets.products import DIRECTIONS
+from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.firm.record import Held, share_held
 from coldflex_cloud.reports.page import Chart, KeyFigure, render_page, wall_clock
 from coldflex_cloud.reports.spreadsheet import csv_text
+from coldflex_cloud.storage.meters import read_deliveries
 from coldflex_cloud.storage.positions import read_positions
 from coldflex_shared.arrays import Floats
 from coldflex_shared.errors import InputError
@@ -24,16 +26,18 @@ _STAGES = {"forecast": "Forecast", "firm": "Firm (P90)", "sold": "Sold", "actual
 class Evidence:
     times: list[datetime]
     kw: dict[str, Floats]
+    delivered: Held
+    """Of the quarters with an up order, those in which the meters show it to have been met."""
 
     def held(self) -> dict[str, Held]:
         return {
             f"{stage} {way}": share_held(self.kw[f"{stage}_{way}_kw"], self.kw[f"actual_{way}_kw"])
             for stage in ("firm", "sold")
             for way in DIRECTIONS
-        }
+        } | {"ordered up": self.delivered}
 
 
-def read_evidence(db: sa.Connection, first: date, last: date) -> Evidence:
+def read_evidence(db: sa.Connection, first: date, last: date, rules: MarketRules) -> Evidence:
     """Up to the last quarter whose headroom has been recorded."""
     start = day_start(first)
     position = read_positions(db, start, (day_start(last + DAY) - start) // QUARTER)
@@ -42,7 +46,10 @@ def read_evidence(db: sa.Connection, first: date, last: date) -> Evidence:
         raise InputError(f"no headroom was recorded from {first} to {last}")
     quarters = int(recorded[-1]) + 1
     names = [f"{stage}_{way}_kw" for way in DIRECTIONS for stage in _STAGES]
-    return Evidence(quarters_from(start, quarters), {n: position[n][:quarters] for n in names})
+    shares = read_deliveries(db, day_start(last + DAY), len(position["actual_up_kw"])).share
+    delivered = Held(int((shares >= 1 - rules.delivery_tolerance).sum()), len(shares))
+    columns = {name: position[name][:quarters] for name in names}
+    return Evidence(quarters_from(start, quarters), columns, delivered)
 
 
 def evidence_csv(evidence: Evidence) -> str:
@@ -73,7 +80,8 @@ def evidence_html(evidence: Evidence) -> str:
         notes=[
             "Forecast and firm capacity were fixed before 07:30 on the day before. Actual is the "
             "headroom that the gateways reported 10 minutes before each quarter; a quarter with "
-            "no record counts as not held. Energinet asks for 90 % over three months."
+            "no record counts as not held. Energinet asks for 90 % over three months. Since that "
+            "is the stores' own word, 'Ordered up' checks it against the meters in activations."
         ],
         sections=charts,
     )

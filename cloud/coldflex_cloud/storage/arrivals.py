@@ -7,9 +7,10 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from coldflex_cloud.storage.database import insert_new, upsert
+from coldflex_cloud.storage.questions import write_answers
 from coldflex_cloud.storage.schema import late_telemetry, plans, sites
 from coldflex_shared.link import Received
-from coldflex_shared.messages import CommandAck, Plan, Status, Telemetry
+from coldflex_shared.messages import Answer, CommandAck, Plan, Status, Telemetry
 from coldflex_shared.timegrid import local_day
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ def note_latest(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]], now
 
 def note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) -> None:
     online: dict[str | None, bool] = {}
-    refusing, new_plans = set(), {}
+    refusing, new_plans, new_answers = set(), {}, {}
     for arrival in arrivals:
         match arrival.message:
             case Status() as status:
@@ -59,6 +60,8 @@ def note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) ->
                     refusing.add(arrival.site)
             case Plan(made_at=made_at) as plan if made_at <= now + CLOCK_TOLERANCE:
                 new_plans[arrival.site] = plan
+            case Answer() as answer:
+                new_answers[str(arrival.site)] = answer
     for state in set(online.values()):
         names = [site for site, is_online in online.items() if is_online == state]
         db.execute(sa.update(sites).where(sites.c.site.in_(names)).values(online=state))
@@ -69,6 +72,7 @@ def note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) ->
         for site, plan in new_plans.items()
     ]
     upsert(db, plans, rows, newer="made_at")
+    write_answers(db, new_answers, now)
 
 
 def lock_sites(db: sa.Connection, names: set[str], *, enrol: bool) -> set[str]:

@@ -50,14 +50,16 @@ def meter_late_telemetry(db: sa.Connection) -> set[date]:
     return {row.day for row in rows}
 
 
-def read_deliveries(db: sa.Connection, now: datetime) -> Deliveries:
+def read_deliveries(
+    db: sa.Connection, now: datetime, quarters: int = HISTORY_QUARTERS
+) -> Deliveries:
     """How much of what it was to shed the fleet has delivered, quarter by quarter.
 
     A store without meter data delivered nothing. A quarter with none at all is left out.
     """
-    start = floor_to(now) - HISTORY_QUARTERS * QUARTER
-    times, due_kw = quarters_from(start, HISTORY_QUARTERS), read_due_kw(db, start, HISTORY_QUARTERS)
-    ramped_kw, index = ramp(due_kw), np.arange(HISTORY_QUARTERS)
+    start = floor_to(now) - quarters * QUARTER
+    times, due_kw = quarters_from(start, quarters), read_due_kw(db, start, quarters)
+    ramped_kw, index = ramp(due_kw), np.arange(quarters)
     shedding = (due_kw > 0) & (ramped_kw > 0)
     elapsed = index - np.maximum.accumulate(np.where(shedding, -1, index)) - 1
     column = site_quarters.c

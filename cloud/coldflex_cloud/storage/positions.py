@@ -59,7 +59,9 @@ def read_headroom_records(db: sa.Connection, now: datetime) -> dict[Direction, H
     since = floor_to(now) - ERROR_DAYS * DAY
     past = read_positions(db, since, ERROR_DAYS * 96)
     return {
-        way: HeadroomRecord(since, past[f"forecast_{way}_kw"], past[f"actual_{way}_kw"])
+        way: HeadroomRecord(
+            since, *(past[f"{stage}_{way}_kw"] for stage in ("forecast", "actual", "held"))
+        )
         for way in DIRECTIONS
     }
 

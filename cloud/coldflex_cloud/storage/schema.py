@@ -51,6 +51,24 @@ plans = sa.Table(
     sa.Column("message", sa.Text, nullable=False),
 )
 
+questions = sa.Table(
+    "questions",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("about", sa.Text, nullable=False),
+    sa.Column("day", sa.Date, nullable=False),
+    sa.Column("expires_at", UtcTime, nullable=False),
+    sa.Column("message", sa.Text, nullable=False),
+)
+
+answers = sa.Table(
+    "answers",
+    metadata,
+    sa.Column("question", sa.Text, primary_key=True),
+    sa.Column("site", sa.Text, primary_key=True),
+    sa.Column("message", sa.Text, nullable=False),
+)
+
 telemetry = sa.Table(
     "telemetry",
     metadata,
@@ -103,7 +121,7 @@ positions = sa.Table(
     sa.Column("intraday_cost_eur", sa.Double),
     *(
         sa.Column(f"{stage}_{direction}_kw", sa.Double)
-        for stage in ("forecast", "firm", "offered", "actual")
+        for stage in ("forecast", "firm", "offered", "actual", "held")
         for direction in ("up", "down")
     ),
 )

@@ -34,7 +34,8 @@ flexibility_fits = sa.Table(
     sa.Column("model", sa.Text),
 )
 
-# A day's orders keep the model that they were made with, which then designs its signal.
+# A day's orders keep the model that they were made with, which then designs its signal. It is
+# the JSON null where they were made from the gateways' answers, and spot is broadcast.
 day_ahead_orders = sa.Table(
     "day_ahead_orders",
     metadata,
@@ -49,7 +50,7 @@ _SIGNALS = {
     )
     for column in signals.c
 }
-_MODEL = TypeAdapter(FleetModel)
+_MODEL = TypeAdapter[FleetModel | None](FleetModel | None)
 _ORDERS = TypeAdapter(Orders)
 
 
@@ -80,12 +81,14 @@ def write_fit(db: sa.Connection, now: datetime, verdict: Verdict) -> None:
     upsert(db, flexibility_fits, [row])
 
 
-def read_day_orders(db: sa.Connection, day: date) -> tuple[Orders, FleetModel] | None:
+def read_day_orders(db: sa.Connection, day: date) -> tuple[Orders, FleetModel | None] | None:
     if (row := db.execute(sa.select(day_ahead_orders).filter_by(day=day)).first()) is None:
         return None
     return _ORDERS.validate_json(row.orders), _MODEL.validate_json(row.model)
 
 
-def write_day_orders(db: sa.Connection, day: date, orders: Orders, model: FleetModel) -> None:
+def write_day_orders(
+    db: sa.Connection, day: date, orders: Orders, model: FleetModel | None
+) -> None:
     row = {"orders": _ORDERS.dump_json(orders).decode(), "model": _MODEL.dump_json(model).decode()}
     upsert(db, day_ahead_orders, [row | {"day": day}])

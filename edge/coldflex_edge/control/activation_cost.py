@@ -6,7 +6,7 @@ import numpy as np
 
 from coldflex_edge.control.flexibility import rebound_share
 from coldflex_edge.control.planner import STEP, Planner
-from coldflex_edge.control.problem import singles, write_scarcity
+from coldflex_edge.control.problem import Terms, singles, write_scarcity
 from coldflex_edge.control.situation import PUBLISHED, Situation
 from coldflex_shared.messages import ActivationCost
 from coldflex_shared.timegrid import QUARTER
@@ -35,7 +35,7 @@ def activation_cost(
         for colder_k in (0.0, COLDER_K)
     )
     worth = (as_planned - colder) / (COLDER_K * problem.cases.quick_kwh_per_k)
-    rows, minutes = [], solved.inputs.activation_minutes
+    rows, minutes = [], Terms.under(solved.inputs.reserve).activation_minutes
     for row, (name, case) in enumerate(situation.flexible.items()):
         if name in offering:
             write_cost = problem.write_cost[row, 0] * write_scarcity(case, writes_left[name])

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coldflex_edge.control.dynamics import Singles
-from coldflex_edge.control.flexibility import as_kw
+from coldflex_edge.control.flexibility import as_kw, least_ahead
 from coldflex_edge.control.horizon import DAY_QUARTERS, quarter_number
 from coldflex_edge.control.mpc import Problem, solve
 from coldflex_edge.control.planner import Planner
 from coldflex_edge.control.problem import (
     Standing,
+    Terms,
     fixed_kw,
     problem_of,
     rack_share_of,
@@ -35,6 +36,7 @@ class Posed:
     """A question laid over the horizon. Series start with the situation."""
 
     question: Question
+    terms: Terms
     standings: Sequence[Standing]
     first: int
     asked: slice
@@ -68,19 +70,23 @@ class Posed:
             colder_k = cases.limit_c - rollout.food_c[asked.stop - 1]
             stored_kwh += (cases.food_kwh_per_k * colder_k).sum(axis=0)
         power_kw += self.fixed_kw[self.asked, None]
-        outcomes = [
-            Outcome(power_kw=as_kw(power), stored_kwh=round(stored, 3))
-            if self.question.about == "power"
-            else Outcome(up_kw=as_kw(up), down_kw=as_kw(down))
-            for power, up, down, stored in zip(
-                power_kw.T, up_kw.T, down_kw.T, stored_kwh, strict=True
-            )
-        ]
+        if self.question.about == "power":
+            series = {"power_kw": power_kw.T}
+        else:
+            series = {
+                f"{way}_kw": least_ahead(held_kw.T, self.question.minutes)
+                for way, held_kw in (("up", up_kw), ("down", down_kw))
+                if any(getattr(one, f"{way}_eur_per_mw_h") for one in self.question.scenarios)
+            }
+        outcomes = (
+            Outcome(stored_kwh=round(stored, 3), **{n: as_kw(kw[row]) for n, kw in series.items()})
+            for row, stored in enumerate(stored_kwh.tolist())
+        )
         return Answer(question_id=self.question.id, outcomes=tuple(outcomes))
 
     def _problem(self, standings: Sequence[Standing]) -> Problem:
-        cases, minutes = [standing.case for standing in standings], self.question.minutes
-        return problem_of(cases, self.first, HOURLY, self.price, minutes, self.rack_share)
+        cases = [standing.case for standing in standings]
+        return problem_of(cases, self.first, HOURLY, self.price, self.terms, self.rack_share)
 
     def _reserve_price(self) -> Singles:
         price = np.zeros((HORIZON, 2, len(self.question.scenarios)))
@@ -111,8 +117,11 @@ def pose(
     # The day after is taken to lie halfway between the scenario and the usual.
     for quarter in range(max(asked.stop, DAY_QUARTERS), HORIZON):
         price[quarter] = (price[quarter - DAY_QUARTERS] + guess[quarter]) / 2
+    terms = Terms.under(inputs.reserve)
+    is_on_call = terms.is_on_call or question.about == "capacity"
     return Posed(
         question,
+        replace(terms, activation_minutes=question.minutes, is_on_call=is_on_call),
         standings_at(situation, planner.setpoints_c, first, writes_left),
         first,
         asked,

@@ -19,17 +19,17 @@ from coldflex_edge.control.dynamics import Cooled, Dynamics, Singles
 from coldflex_shared.arrays import Ints
 from coldflex_shared.timegrid import QUARTER_H
 
-AIR_POINTS = 5
-FOOD_POINTS = 12
+AIR_POINTS = 4
+FOOD_POINTS = 16
 """They lie by the square of their number below the warmest food allowed: densest at the limit."""
+DEEPEST_SHARE = 0.75
+"""Of the way down to the coldest air. Food seldom gets further, and is then extrapolated."""
 AIR_ABOVE_RANGE_K = 1.0
 LEFT_OVER_WORTH = 0.9
 """Cold left at the end is worth the median price, less what will leak before it is used."""
 FOOD_PENALTY = 4.0
 RACK_PENALTY = 3.0
 """Penalties are multiples of the most that a breach could earn at the highest price."""
-SHORTFALL_EUR_PER_MW_H = 800.0
-"""What missing a reserve is taken to cost. Where holding it would cost more, it is missed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,8 @@ class Problem:
     """[quarter, up or down, variant]: what headroom earns, in EUR per MW and hour."""
     reserve_kw: Singles | None = None
     """[quarter, up or down, case, 1]: the headroom to hold."""
+    shortfall_price: float = 0.0
+    """What missing it costs, in EUR per MW and hour."""
     most_kw: Singles | None = None
     """[quarter, case, 1]: each case's share of the rack."""
 
@@ -70,7 +72,7 @@ class Grid:
         span_k = cases.warmest_air_c + np.float32(AIR_ABOVE_RANGE_K) - cases.coldest_air_c
         self._air_step_k = span_k / (AIR_POINTS - 1)
         deepest_k = np.maximum(cases.warmest_food_c.max(axis=0) - cases.coldest_air_c, 0.5)
-        self._depth_step_k = deepest_k / (FOOD_POINTS - 1) ** 2
+        self._depth_step_k = DEEPEST_SHARE * deepest_k / (FOOD_POINTS - 1) ** 2
         level, air, food = np.indices(self.shape[1:]).reshape(3, -1)
         self.level_c = problem.levels_c[:, level]
         self.air_c: Singles = self._coldest_c + self._air_step_k * air.astype(np.float32)
@@ -149,7 +151,7 @@ def _run_step(
             if problem.reserve_kw is not None and problem.reserve_kw[quarter, way].any():
                 held_kw = headroom_kw(cases, quarter, way, cooled, food_c)
                 short_kw = np.maximum(problem.reserve_kw[quarter, way] - held_kw, cases.zero)
-                penalty += SHORTFALL_EUR_PER_MW_H * QUARTER_H * short_kw
+                penalty += problem.shortfall_price * QUARTER_H * short_kw
     depth_k = cases.warmest_food_c[quarters[-1]] - food_c
     breach_kwh = cases.quick_kwh_per_k * np.minimum(depth_k, cases.zero)
     penalty -= FOOD_PENALTY * problem.highest_price * breach_kwh

@@ -14,6 +14,7 @@ from coldflex_edge.control.mpc import Policy, Problem, solve
 from coldflex_edge.control.outlook import Path
 from coldflex_edge.control.problem import (
     Standing,
+    Terms,
     problem_of,
     rack_share_of,
     setpoint_levels_c,
@@ -37,7 +38,6 @@ FALLBACK_LASTS = timedelta(hours=12)
 NEAR_STEPS = 6
 FEWEST_TO_MOVE = 3
 """With fewer writes left a case is parked at its holding setpoint."""
-USUAL_ACTIVATION_MINUTES = 30
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,6 @@ class Inputs:
     prices: PriceSignal
     reserve: Reserve | None
     steered: tuple[str, ...]
-
-    @property
-    def activation_minutes(self) -> int:
-        return self.reserve.minutes if self.reserve else USUAL_ACTIVATION_MINUTES
 
     def differ(self, before: "Inputs", start: datetime) -> bool:
         """Commands that were only sent again, or whose reserve moved a little, are no news."""
@@ -150,7 +146,7 @@ class Planner:
             first,
             STEP,
             price[:, None],
-            inputs.activation_minutes,
+            Terms.under(inputs.reserve),
             rack_share_of(situation, self._spec.rack_kw),
         )
         start = start_of(standings_at(situation, self.setpoints_c, first, writes_left), problem)

@@ -12,14 +12,36 @@ from coldflex_edge.control.outlook import State, follow, power_kw
 from coldflex_edge.control.rollout import NO_LEVEL, Start
 from coldflex_edge.control.situation import Situation
 from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import Reserve
 
 COLD_LEVELS = (0.1, 0.22, 0.38, 0.56, 0.77, 1.0)
 """How far the colder choices lie from the holding setpoint towards the coldest."""
 SAME_LEVEL_K = 0.25
 WRITE_HOURS = 0.01
 """A write is priced as this long at the case's full cooling power and the mean price."""
+SHARED_WRITE_HOURS = 0.025
+"""The same for a store that holds reserve, whose activations need writes too."""
 USUAL_BUDGET = 24
 CHEAPEST_MEAN_EUR_PER_MWH = 10.0
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the store has to reckon with beside the price of energy."""
+
+    activation_minutes: int = 30
+    is_on_call: bool = False
+    shortfall_price: float = 800.0
+    """In EUR per MW and hour. Where a cloud names none, reserve is held at nearly any cost."""
+
+    @classmethod
+    def under(cls, reserve: Reserve | None) -> "Terms":
+        if reserve is None:
+            return cls()
+        is_on_call = any(reserve.up_kw) or any(reserve.down_kw)
+        return cls(
+            reserve.minutes, is_on_call, reserve.shortfall_eur_per_mw_h or cls.shortfall_price
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,23 +68,26 @@ def problem_of(
     first: int,
     step: int,
     price: Floats,
-    activation_minutes: int,
+    terms: Terms,
     rack_share: Floats | None = None,
 ) -> Problem:
     """`price` is [quarter, variant] and, like `rack_share`, starts with the cases' outlooks."""
-    dynamics = Dynamics.of(cases, first, activation_minutes)
+    dynamics = Dynamics.of(cases, first, terms.activation_minutes)
     levels_c = [
         [level_c + case.outlook.air_above_setpoint_k for level_c in setpoint_levels_c(case)]
         for case in cases
     ]
     budgets = np.array([[case.outlook.limits.writes_per_day] for case in cases])
     mean_price = max(float(np.abs(price).mean()), CHEAPEST_MEAN_EUR_PER_MWH)
-    write_cost = WRITE_HOURS * mean_price * dynamics.cooling_kw
+    write_cost = (
+        (SHARED_WRITE_HOURS if terms.is_on_call else WRITE_HOURS) * mean_price * dynamics.cooling_kw
+    )
     problem = Problem(
         cases=dynamics,
         levels_c=singles(levels_c),
         write_cost=singles(write_cost * np.maximum(USUAL_BUDGET / budgets, 1) ** 2),
         step=step,
+        shortfall_price=terms.shortfall_price,
         price=singles(price[first:]),
     )
     if rack_share is None:

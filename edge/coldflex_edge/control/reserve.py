@@ -6,24 +6,28 @@ from datetime import datetime
 import numpy as np
 
 from coldflex_edge.control.dynamics import Singles
+from coldflex_edge.control.flexibility import least_ahead
 from coldflex_edge.control.horizon import window
-from coldflex_edge.control.mpc import SHORTFALL_EUR_PER_MW_H, Problem, solve
+from coldflex_edge.control.mpc import Problem, solve
 from coldflex_edge.control.problem import singles
 from coldflex_edge.control.rollout import Start, roll_out
 from coldflex_shared.arrays import Floats
+from coldflex_shared.merit_order import cheapest_first
 from coldflex_shared.messages import Reserve
 
-LADDER_EUR_PER_MW_H = (0.0, 25.0, 150.0, SHORTFALL_EUR_PER_MW_H)
+LADDER = (0.0, 0.1, 0.33, 1.0)
+"""As shares of the price of a shortfall."""
 HOURLY = 4
 """The step of solves that only answer a question."""
 
 
 def reserved_kw(reserve: Reserve | None, start: datetime, quarters: int) -> Floats:
-    """[quarter, up or down]"""
+    """[quarter, up or down]. An activation that starts in one quarter runs on into the next."""
     if reserve is None:
         return np.zeros((quarters, 2))
     ways = [window(kw, reserve.start, start, quarters) for kw in (reserve.up_kw, reserve.down_kw)]
-    return np.nan_to_num(np.transpose(ways))
+    lasting_kw = -least_ahead(-np.nan_to_num(ways)[:, ::-1], reserve.minutes)[:, ::-1]
+    return np.transpose(lasting_kw)
 
 
 def share_reserve(problem: Problem, start: Start, wanted_kw: Floats) -> Singles | None:
@@ -34,29 +38,18 @@ def share_reserve(problem: Problem, start: Start, wanted_kw: Floats) -> Singles 
     """
     if not wanted_kw.any():
         return None
-    rungs = len(LADDER_EUR_PER_MW_H)
+    rungs = len(LADDER)
     offer = replace(
         problem,
         step=HOURLY,
         price=problem.price.mean(axis=1, keepdims=True).repeat(rungs, axis=1),
-        reserve_price=singles((wanted_kw > 0)[:, :, None] * LADDER_EUR_PER_MW_H),
+        reserve_price=singles((wanted_kw > 0)[:, :, None] * LADDER * problem.shortfall_price),
     )
     steps = min(int(np.flatnonzero(wanted_kw.any(axis=1))[-1]) // HOURLY + 1, offer.steps)
     rollout = roll_out(solve(offer), start, range(max(steps, 1)))
     parts_kw = np.zeros((*wanted_kw.shape, len(problem.levels_c), 1), np.float32)
     for way in (0, 1):
-        held_kw = rollout.headroom_kw(way)
+        held_kw = rollout.headroom_kw(way).astype(np.float64)
         quarters = len(held_kw)
-        parts_kw[:quarters, way, :, 0] = _cheapest_first(held_kw, wanted_kw[:quarters, way])
+        parts_kw[:quarters, way, :, 0] = cheapest_first(held_kw.T, wanted_kw[:quarters, way]).T
     return parts_kw
-
-
-def _cheapest_first(held_kw: Singles, wanted_kw: Floats) -> Floats:
-    """[quarter, case], from what is held at each rung as [quarter, case, rung]."""
-    parts_kw, below_kw = np.zeros((2, *held_kw.shape[:2]))
-    for rung_kw in held_kw.transpose(2, 0, 1):
-        more_kw = np.maximum(rung_kw - below_kw, 0.0)
-        missing_kw = wanted_kw - parts_kw.sum(axis=1)
-        share = np.clip(missing_kw / np.maximum(more_kw.sum(axis=1), 1e-9), 0.0, 1.0)
-        parts_kw, below_kw = parts_kw + share[:, None] * more_kw, below_kw + more_kw
-    return np.asarray(parts_kw)

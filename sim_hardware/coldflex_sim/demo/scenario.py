@@ -14,7 +14,7 @@ from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.prices.synthetic import synthetic_prices
 from coldflex_cloud.service.calendar import SETTLED_AT
-from coldflex_cloud.settings import BiddingSettings, IntradaySettings
+from coldflex_cloud.settings import BiddingSettings
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import (
     DAY,
@@ -78,8 +78,6 @@ class Scenario:
             prices=PriceSettings(paths=self.price_paths, synthetic_seed=seed),
             market=MarketRules(lot_kw=LOT_KW),
             bidding=BiddingSettings(deadline_s=None),
-            # A new fleet's purchase is a poor forecast, so it pays the spread to close the gap.
-            intraday=IntradaySettings(aversion_eur_per_mwh=10),
         )
 
 

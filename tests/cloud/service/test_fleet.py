@@ -109,7 +109,7 @@ def test_evidence_counts_the_quarters_that_held(new_rig):
         store.headroom_kw = 5.0
     rig.run_until(at("01:10"))
     with rig.engine.connect() as db:
-        evidence = read_evidence(db, D, D)
+        evidence = read_evidence(db, D, D, rig.config.market)
     assert evidence.held()["firm up"] == (4, 6)
     time, forecast, _, sold, actual = evidence_csv(evidence).splitlines()[6].split(",")[:5]
     assert (time, forecast, sold, actual) == ("2026-02-10T00:15:00Z", "200.0", "0.0", "20.0")

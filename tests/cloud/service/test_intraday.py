@@ -18,7 +18,8 @@ HEADER = (
 
 
 def trading_from_nine(rig, bought_kw=400.0, **settings):
-    rig.config = rig.config.model_copy(update={"intraday": IntradaySettings(**settings)})
+    chosen = rig.config.intraday.model_copy(update=settings) if settings else IntradaySettings()
+    rig.config = rig.config.model_copy(update={"intraday": chosen})
     rig.restart()
     rig.tick()
     rig.clock.advance((at("08:50") - rig.clock.now()).total_seconds())
@@ -42,15 +43,15 @@ def traded(rig):
 
 
 @sqlite_only
-def test_by_default_no_spread_is_paid_to_close_a_gap(rig):
-    trading_from_nine(rig, bought_kw=360).run_until(at("09:30"))
+def test_without_an_aversion_no_spread_is_paid_to_close_a_gap(rig):
+    trading_from_nine(rig, bought_kw=360, aversion_eur_per_mwh=0).run_until(at("09:30"))
     assert rig.rows(schema.jobs, kind="intraday trade", status="done") and not traded(rig)
 
 
 @sqlite_only
 @pytest.mark.parametrize(("bought_kw", "trade"), [(360, (40, 1.05)), (440, (-40, -0.95))])
-def test_with_an_aversion_each_gap_is_closed_at_its_gate(rig, bought_kw, trade):
-    trading_from_nine(rig, bought_kw, aversion_eur_per_mwh=10).run_until(at("09:15"))
+def test_by_default_each_gap_is_closed_at_its_gate(rig, bought_kw, trade):
+    trading_from_nine(rig, bought_kw).run_until(at("09:15"))
     assert traded(rig) == {at("10:00"): trade, at("10:15"): trade}
     assert {row.source for row in rig.rows(intraday.trades)} == {"simulated"}
 

@@ -14,7 +14,7 @@ def test_each_recent_activation_raises_the_price_of_the_next(rig):
     rig.skip_to(at("09:05"))
     rig.run_until(at("11:00"))
     margins = [up_bid(rig, wall).price_eur - 100 for wall in ("10:00", "11:30")]
-    assert round(margins[1] / margins[0], 2) == 1.78  # (1 + 1/3) squared
+    assert round(margins[1] / margins[0], 2) == 1.26  # 30 + 15 (1 + 1/3)², over 30 + 15
 
 
 def test_scant_headroom_is_offered_only_where_it_was_sold_and_then_dearly(rig):

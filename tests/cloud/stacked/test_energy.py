@@ -1,34 +1,55 @@
 import numpy as np
+import pytest
 
-from coldflex_cloud.decisions.energy import Headroom, energy_bids
+from coldflex_cloud.config import CloudConfig
+from coldflex_cloud.decisions.energy import decide_energy
 from coldflex_cloud.markets.products import Award
+from coldflex_cloud.models.fleet import Fleet, SitePlan
 from coldflex_cloud.prices.history import PriceHistory
+from coldflex_shared.messages import ActivationCost
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, day_start
-from tests.cloud.stacked.cases import DAY_OF_BID, PLAIN, RULES, battery, flat_but, history
+from tests.cloud.stacked.cases import DAY_OF_BID, flat_but, history
 
 NOON = day_start(DAY_OF_BID - DAY) + 12 * HOUR
-SETTINGS = PLAIN.model_copy(update={"energy_margin_eur_per_mwh": 30.0, "recovery_hours": 0.75})
+# Of the premium, what lingers in the four quarters after a half hour's activation.
+LINGERING = (0.82**2 + 0.82**3 + 0.82**4 + 0.82**5) / 4
 
 
-def bids(known, stored_kwh=10.0, headroom=(4.0, 4.0), awards=(), tariff=(0.0,), quarter=NOON):
-    asset, room = battery(stored_kwh=stored_kwh), Headroom(*headroom)
-    made = energy_bids(known, quarter, asset, room, awards, np.array(tariff), RULES, SETTINGS)
+def bids(known, rebound=0.0, cold=100, writes_eur=0.0, headroom=(8, 8), awards=(), tariff=None):
+    """One store of 10 kW, of whose headroom half is bid."""
+    policy = CloudConfig(
+        prices={"synthetic_seed": 0},
+        market={"lot_kw": 1},
+        tariff={"eur_per_mwh_from_hour": tariff or {0: 0}},
+        trading={"energy_bid_share": 0.5},
+        bidding={"energy_margin_eur_per_mwh": 30},
+    ).policy
+    series = dict(zip(("power", "up", "down"), np.outer([10, *headroom], np.ones(8)), strict=True))
+    cost = ActivationCost(rebound_share=rebound, cold_eur_per_mwh=cold, writes_eur=writes_eur)
+    plan, yes = SitePlan(NOON, NOON, series, None, activation_cost=cost), np.ones(1, dtype=bool)
+    fleet = Fleet(NOON, ("s",), (plan,), yes, yes)
+    made = decide_energy(NOON + 2 * QUARTER, fleet, awards, np.zeros(96), False, known, policy)
     return {bid.direction: (bid.quantity_kw, bid.price_eur_per_mwh) for bid in made}
 
 
-def test_bids_lie_a_margin_either_side_of_the_rebound_price():
-    # Half an hour of 4 kW takes a fifth of the 10 kWh: the margin is 30 * (1 + 2 / 5).
-    assert bids(history(flat_but())) == {"up": (4, 142), "down": (4, 58)}
+def test_without_a_rebound_bids_lie_a_margin_either_side_of_the_worth_of_cold():
+    assert bids(history(flat_but()), cold=180) == {"up": (4, 210), "down": (4, 150)}
 
 
-def test_warm_food_asks_more_to_pause_and_pays_more_to_cool():
-    assert bids(history(flat_but()), stored_kwh=4) == {"up": (4, 160), "down": (4, 62.5)}
+def test_writes_are_spread_over_the_energy_of_a_longest_activation():
+    # 4 kW for half an hour is 2 kWh, so 5 cents are 25 EUR/MWh.
+    assert bids(history(flat_but()), writes_eur=0.05) == {"up": (4, 155), "down": (4, 45)}
 
 
-def test_a_dear_rebound_raises_the_price():
-    late = NOON + 2 * QUARTER
-    assert bids(history(flat_but(h13=300)), quarter=late)["up"] == (4, 242)
-    assert bids(history(flat_but()), tariff=(20, 20, 60, 60))["up"] == (4, 162)
+@pytest.mark.parametrize(("way", "sign"), [("up", 1), ("down", -1)])
+def test_at_the_price_bid_a_rebound_at_the_lingering_premium_leaves_just_the_margin(way, sign):
+    price = bids(history(flat_but(h13=300)), rebound=1.0)[way][1]
+    rebound_price = 300 + LINGERING * (price - 100)
+    assert sign * (price - rebound_price) == pytest.approx(30, abs=0.01)
+
+
+def test_a_higher_tariff_during_the_rebound_raises_the_price():
+    assert bids(history(flat_but()), tariff={0: 20, 13: 60})["up"] == (4, 170)
 
 
 def test_no_more_is_offered_than_the_headroom_whatever_was_awarded():
@@ -37,5 +58,5 @@ def test_no_more_is_offered_than_the_headroom_whatever_was_awarded():
 
 
 def test_without_prices_only_awards_are_offered_and_at_the_limit():
-    awards = [Award(NOON, "up", 2, 9), Award(NOON, "up", 1, 9), Award(NOON + HOUR, "down", 3, 9)]
+    awards = [Award(NOON, "up", 2, 9), Award(NOON, "up", 1, 9)]
     assert bids(PriceHistory("DK2", NOON, {}), awards=awards) == {"up": (3, 10_000)}

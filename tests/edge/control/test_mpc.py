@@ -7,10 +7,10 @@ import pytest
 from coldflex_edge.control.flexibility import Flexible, headroom_kw, least_ahead
 from coldflex_edge.control.mpc import LEFT_OVER_WORTH, solve
 from coldflex_edge.control.outlook import State, follow, power_kw
-from coldflex_edge.control.problem import Standing, problem_of, setpoint_levels_c, start_of
-from coldflex_edge.control.reserve import _cheapest_first
+from coldflex_edge.control.problem import Standing, Terms, problem_of, setpoint_levels_c, start_of
 from coldflex_edge.control.rollout import roll_out
 from coldflex_edge.control.situation import HORIZON, survey
+from coldflex_shared.merit_order import cheapest_first
 from coldflex_shared.messages import Question, Reserve, Scenario
 from coldflex_shared.timegrid import DAY, HOUR
 from tests.edge.control.rig import PEAKY, START, Rig, prices
@@ -26,7 +26,7 @@ def cases():
 
 
 def best_plan(cases, price, setpoints_c, rack_share=None):
-    problem = problem_of(cases, 0, 2, np.array(price)[:, None], 30, rack_share)
+    problem = problem_of(cases, 0, 2, np.array(price)[:, None], Terms(), rack_share)
     standings = [
         Standing(case, case.outlook.state, setpoint_c, 24)
         for case, setpoint_c in zip(cases, setpoints_c, strict=True)
@@ -84,7 +84,7 @@ def test_pre_cooling_keeps_within_the_rack(cases):
 
 def test_reserve_goes_first_to_the_cases_that_hold_it_for_nothing():
     held_kw = np.array([[[0.4, 0.4, 0.5], [0.0, 0.2, 0.6]]] * 3)
-    parts_kw = _cheapest_first(held_kw, np.array([0.3, 0.5, 2.0]))
+    parts_kw = cheapest_first(held_kw.T, np.array([0.3, 0.5, 2.0])).T
     assert parts_kw == pytest.approx(np.array([[0.3, 0.0], [0.4, 0.1], [0.5, 0.6]]))
 
 

@@ -62,7 +62,7 @@ class Eve:
         known, policy = self.prices.known_at(capacity_gate(self.day)), self.stores.policy
         decision = decide_capacity(self.day, fleet, records, known, policy, self.safe_bids.append)
         awards = clear_capacity(decision.bids, self.prices)
-        book.forecast_kw[:, span] = [decision.firm[way].forecast_kw for way in DIRECTIONS]
+        book.forecast_kw[:, span] = [decision.forecast_kw[way] for way in DIRECTIONS]
         book.sold_kw[:, span] = sold_kw(awards, self.day).repeat(4, axis=1)
         return awards
 

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Self
 
 import numpy as np
 
-from coldflex_cloud.markets.products import CapacityBid
+from coldflex_cloud.markets.products import CapacityBid, merged_bids
 from coldflex_cloud.markets.rules import CONFIDENCE
 from coldflex_cloud.models.firm.willingness import Normal, Pool, Willingness
 from coldflex_cloud.models.scenarios import recent_scenarios
@@ -105,13 +105,10 @@ def priced_along(
 ) -> list[CapacityBid]:
     """Raise each step of a ladder to the price at which the ladder so far is firm."""
     so_far_kw: dict[tuple[datetime, Direction], float] = defaultdict(float)
-    merged_kw: dict[tuple[datetime, Direction, float], float] = defaultdict(float)
+    priced = []
     for bid in sorted(bids, key=lambda bid: bid.price_eur_per_mw_h):
         key = bid.start, bid.direction
         so_far_kw[key] += bid.quantity_kw
         least = supply[bid.direction].least_price((bid.start - start) // HOUR, so_far_kw[key])
-        merged_kw[*key, max(bid.price_eur_per_mw_h, round(least, 2))] += bid.quantity_kw
-    return [
-        CapacityBid(hour, direction, round(quantity_kw, 6), price)
-        for (hour, direction, price), quantity_kw in sorted(merged_kw.items())
-    ]
+        priced.append(replace(bid, price_eur_per_mw_h=max(bid.price_eur_per_mw_h, round(least, 2))))
+    return merged_bids(priced)

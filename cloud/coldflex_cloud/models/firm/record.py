@@ -22,6 +22,8 @@ class HeadroomRecord:
     start: datetime
     forecast_kw: Floats
     actual_kw: Floats
+    held_kw: Floats | None = None
+    """What stores that had answered were told to hold."""
 
 
 def forecast_headroom_kw(record: HeadroomRecord, start: datetime, outlook_kw: Floats) -> Floats:

@@ -21,8 +21,18 @@ class Normal(NamedTuple):
         """Between 0 and `most`, as if whatever fell outside were drawn again."""
         if not self.sigma:
             return np.full(size, self.mean)
+        return np.asarray(self.mean + self.sigma * ndtri(rng.uniform(*self._ends(most), size)))
+
+    def quantiles(self, size: int, most: float = np.inf) -> Floats:
+        """Evenly spread over the law that `draw` draws from."""
+        if not self.sigma:
+            return np.full(size, self.mean)
+        levels = np.linspace(*self._ends(most), 2 * size + 1)[1::2]
+        return np.asarray(self.mean + self.sigma * ndtri(levels))
+
+    def _ends(self, most: float) -> tuple[float, float]:
         lowest, highest = ndtr((np.array([0, most]) - self.mean) / self.sigma)
-        return np.asarray(self.mean + self.sigma * ndtri(rng.uniform(lowest, highest, size)))
+        return lowest, highest
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from coldflex_cloud.storage.positions import (
     write_positions,
     write_site_quarters,
 )
+from coldflex_cloud.storage.questions import read_answers
 from coldflex_cloud.storage.steering import read_day_orders, read_latest_fit, write_day_orders
 from coldflex_shared.arrays import Floats
 from coldflex_shared.errors import InputError
@@ -34,10 +35,13 @@ def buy_day_ahead(context: Context, db: sa.Connection, start: datetime, now: dat
         raise InputError("no store has reported a plan to buy for")
     metered_kw, awards = _metered_kw(db, fleet), read_awards(db, start, quarters)
     steering, known = _steering(context, db, start, now), context.known_prices(now)
+    answers = read_answers(db, "power", day, fleet.sites, fleet.controllable.tolist())
 
-    decision = decide_day_ahead(day, fleet, metered_kw, awards, steering, known, context.policy)
+    decision = decide_day_ahead(
+        day, fleet, metered_kw, awards, steering, known, context.policy, answers=answers
+    )
 
-    if decision.model is None:
+    if decision.model is None and not decision.orders.groups:
         _book(db, start, np.array(decision.orders.firm_kw), fleet, metered_kw)
         content = purchase_csv(decision.orders.firm_kw, start, config.zone)
     else:

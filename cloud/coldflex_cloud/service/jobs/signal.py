@@ -52,19 +52,24 @@ def design_prices(context: Context, db: sa.Connection, start: datetime, now: dat
     free = floor_to(now + FIXED_FOR) + QUARTER
     if not settings.enabled or free >= day_start(day + DAY):
         return
-    if (placed := read_day_orders(db, day)) is not None:
+    if (model := _steering_model(db, day)) is not None:
         # What is left of today is designed again, now that the stores can see beyond it.
         first = free if _bought_flexibly(db, day - DAY) else max(free, start)
-        _steer(context, db, placed[1], max(first, day_start(day - DAY)), day, now)
+        _steer(context, db, model, max(first, day_start(day - DAY)), day, now)
     elif free <= start:
         before = planned_signal(context, db, start - QUARTER, 1, now)[0]
         if (signal := unsteered_signal(day, before, context.policy)) is not None:
             write_signal(db, start, designed_eur_per_mwh=signal)
 
 
+def _steering_model(db: sa.Connection, day: date) -> FleetModel | None:
+    placed = read_day_orders(db, day)
+    return None if placed is None else placed[1]
+
+
 def _bought_flexibly(db: sa.Connection, day: date) -> bool:
     bought_kw = read_positions(db, day_start(day), quarters_in(day))["day_ahead_kw"]
-    return read_day_orders(db, day) is not None and bool(np.nansum(bought_kw) > 0)
+    return _steering_model(db, day) is not None and bool(np.nansum(bought_kw) > 0)
 
 
 def _steer(

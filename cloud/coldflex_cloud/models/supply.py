@@ -1,0 +1,42 @@
+"""What reserve costs the stores that answered, hour by hour."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from coldflex_cloud.models.answers import Answers
+from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import Direction
+
+BEYOND_ASKED = 3.0
+"""Headroom that a scenario lacks at the highest price asked costs up to this many times that."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReserveSupply:
+    prices: Floats
+    """In EUR per MW and hour, rising from zero."""
+    hourly_kw: Floats
+    """[price, spot scenario, hour]: what the stores together would hold through the hour."""
+
+    @classmethod
+    def of(cls, answers: Answers, way: Direction) -> Self:
+        prices, held_kw = answers.ladder(way)
+        fleet_kw = held_kw.sum(axis=2)
+        hourly_kw = fleet_kw.reshape(*fleet_kw.shape[:2], -1, 4).min(axis=3)
+        # What is held at a lower price can be held at a higher one.
+        return cls(prices, np.maximum.accumulate(hourly_kw, axis=0))
+
+    @property
+    def most_kw(self) -> Floats:
+        return np.asarray(self.hourly_kw[-1].mean(axis=0))
+
+    def marginal_cost(self, hour: int, held_kw: Floats) -> Floats:
+        """Reserve is sold before spot is known, so the last kilowatt costs its mean over spot."""
+        costs = []
+        for curve_kw in self.hourly_kw[:, :, hour].T:
+            reach_kw = max(self.most_kw[hour], curve_kw[-1]) + 1e-9
+            prices = np.append(self.prices, BEYOND_ASKED * self.prices[-1])
+            costs.append(np.interp(held_kw, np.append(curve_kw, reach_kw), prices))
+        return np.asarray(np.mean(costs, axis=0))

@@ -1,0 +1,116 @@
+"""Stores that answer the cloud's questions, beside ones that never do, like a released gateway."""
+
+import numpy as np
+import pytest
+
+from coldflex_cloud.decisions.margins import answered_share, delivered_share
+from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.models.answers import Answers
+from coldflex_cloud.models.firm.record import HeadroomRecord
+from coldflex_cloud.models.supply import ReserveSupply
+from coldflex_cloud.prices.history import Series
+from coldflex_cloud.storage import schema
+from coldflex_shared.messages import Answer, Outcome, Question, Reserve, Scenario
+from coldflex_shared.timegrid import DAY, HOUR, QUARTER
+from tests.cloud.service.rig import D, at
+
+EVE = D - DAY
+
+
+def answer(rig, site, outcome_of):
+    """To the last question that the store has heard."""
+    store = rig.stores[site]
+    question = [message for message in store.heard if isinstance(message, Question)][-1]
+    outcomes = [outcome_of(scenario) for scenario in question.scenarios]
+    store.link.send(Answer(question_id=question.id, outcomes=outcomes))
+
+
+def held_kw(rig, site, wall):
+    reserve = [message for message in rig.stores[site].heard if isinstance(message, Reserve)][-1]
+    return reserve.up_kw[(at(wall) - reserve.start) // QUARTER]
+
+
+def test_reserve_is_sold_and_held_where_it_is_cheap(new_rig):
+    rig = new_rig(stores=2, start=at("06:35", EVE))
+    rig.config = rig.config.model_copy(
+        update={"firm": rig.config.firm.model_copy(update={"store_sigma": 0.0})}
+    )
+    rig.restart()
+    rig.prices.set(Series.CAPACITY_UP, at("00:00", D - 4 * DAY), 90, quarters=4 * 96)
+    rig.prices.set(Series.CAPACITY_UP, at("10:00"), 5, quarters=4)
+    rig.prices.set(Series.CAPACITY_UP, at("11:00"), 100, quarters=4)
+    rig.run_until(at("06:50", EVE))
+    answer(rig, "s0", lambda _: Outcome(up_kw=[40] * 96))
+    answer(rig, "s1", lambda asked: Outcome(up_kw=[40 * (asked.up_eur_per_mw_h == 90)] * 96))
+    rig.run_until(at("07:15", EVE))
+    rig.skip_to(at("08:50", EVE))
+    rig.run_until(at("09:05", EVE))
+    sold = {row.start: row.quantity_kw for row in rig.rows(schema.awards)}
+    assert sold == {at("10:00"): 40, at("11:00"): 80}
+    assert [held_kw(rig, site, "10:00") for site in rig.stores] == [40, 0]
+    assert [held_kw(rig, site, "11:00") for site in rig.stores] == [40, 40]
+    assert rig.rows(schema.positions, quarter=at("11:00"))[0].held_up_kw == 80
+
+
+def test_the_purchase_leaves_the_hour_that_turns_out_dear(new_rig):
+    rig = new_rig(stores=3, start=at("11:05", EVE))
+    for day, wall in ((EVE, "08:00"), (EVE - DAY, "18:00"), (D, "18:00")):
+        rig.prices.set(Series.SPOT, at(wall, day), 500, quarters=4)
+    rig.run_until(at("11:20", EVE))
+
+    def pausing_when_dear(asked):
+        return Outcome(power_kw=[100 * (price < 500) for price in asked.price_eur_per_mwh])
+
+    answer(rig, "s0", pausing_when_dear)
+    answer(rig, "s1", lambda _: Outcome(power_kw=[5000] * 95))  # Too short, so counted as silent.
+    rig.run_until(at("11:45", EVE))
+    rig.skip_to(at("13:15", EVE))
+    rig.run_until(at("13:25", EVE))
+    bought = {
+        wall: rig.rows(schema.positions, quarter=at(wall))[0].day_ahead_kw
+        for wall in ("08:00", "12:00", "18:00")
+    }
+    # One of four scenarios pauses at each time, and a block lies 0.6 of the way from their mean.
+    # The answers' mean is 2 % below the store's usual load, which lifts their mean by 1 %.
+    assert bought == pytest.approx({"08:00": 290.8, "12:00": 301.1, "18:00": 230.8}, abs=0.1)
+    assert not rig.rows(schema.alerts, kind="job-failed")
+
+
+def test_an_answer_to_no_open_question_is_not_stored(rig):
+    rig.stores["s0"].link.send(Answer(question_id="made-up", outcomes=[Outcome()]))
+    rig.run_until(rig.clock.now() + QUARTER)
+    assert not rig.rows(schema.answers)
+
+
+def test_reserve_costs_its_mean_over_the_spot_scenarios():
+    asked = [(spot, price) for spot in (50, 300) for price in (0, 40)]
+    scenarios = [Scenario(price_eur_per_mwh=[s] * 4, up_eur_per_mw_h=p) for s, p in asked]
+    question = Question(
+        id="q",
+        issued_at=at("00:00"),
+        expires_at=at("00:00") + HOUR,
+        about="capacity",
+        start=at("00:00"),
+        minutes=30,
+        scenarios=scenarios,
+    )
+    outcomes = [Outcome(up_kw=[kw, 50, 50, 50]) for kw in (10, 10, 0, 10)]
+    answers = Answers.of(question, ["s"], [("s", Answer(question_id="q", outcomes=outcomes))])
+    supply = ReserveSupply.of(answers, "up")
+    # The fifth kilowatt is free on the cheap day, and costs half of 40 on the dear one.
+    assert supply.most_kw.tolist() == [10]
+    assert supply.marginal_cost(0, np.array([5.0])).tolist() == [10]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_margin_keeps_nine_quarters_in_ten_without_giving_much_away(seed):
+    found, later = np.random.default_rng(seed).normal(0.9, 0.15, (2, 1500))
+    record = HeadroomRecord(at("00:00"), 0 * found, 20 * found, np.full(1500, 20.0))
+    assert 0.9 <= np.mean(later >= answered_share(record, 0.25, 1.0)) < 0.95
+
+
+def test_claims_that_activations_did_not_bear_out_shrink_what_is_sold():
+    claimed = HeadroomRecord(at("00:00"), np.zeros(99), np.full(99, 30.0), np.full(99, 20.0))
+    trust = delivered_share(np.full(24, 0.45), MarketRules())
+    assert trust == (8 + 24 * 0.5) / 32
+    assert answered_share(claimed, 0.0, trust) == trust
