@@ -1,8 +1,7 @@
 """The best that the same store of cold could do if every price were known beforehand.
 
 It is a yardstick, not a strategy. Knowing its activations, it buys their rebound a day ahead and
-holds back no cold for those that never come. Lots are divisible, and the resting time is kept only
-on average. It takes no imbalance.
+holds back no cold for those that never come. It takes no imbalance.
 """
 
 from dataclasses import dataclass
@@ -30,31 +29,26 @@ class Future:
     called_kw: Floats
 
 
-def foresee(
-    reservoir: Reservoir, future: Future, afterwards: float, run: int = 1, rest: int = 0
-) -> tuple[Solution, Floats]:
-    """The plan, and its activations by direction and period. `run` and `rest` count periods."""
-    planner = Planner(reservoir, compiled(build_foresight_model, reservoir, run, rest))
+def foresee(reservoir: Reservoir, future: Future, afterwards: float) -> tuple[Solution, Floats]:
+    """The plan, and its activations by direction and period."""
+    planner = Planner(reservoir, compiled(build_foresight_model, reservoir))
     planner.price_energy(future.energy_eur_per_mwh, 0.0, afterwards)
     planner.price_reserve(future.capacity_eur_per_mw_h)
     planner.hold_reserve(0, future.most_reserve_kw)
     planner.program.bound("activated_kw", 0, future.called_kw)
     planner.program.charge("activated_kw", -future.premium_eur_per_mwh * reservoir.period_h)
-    planner.program.fix("largest_kw", future.most_reserve_kw.max(axis=1))
     plan = planner.plan()
     return plan, np.maximum(planner.program.solution()["activated_kw"].reshape(2, -1), 0)
 
 
-def build_foresight_model(reservoir: Reservoir, run: int, rest: int) -> ConcreteModel:
+def build_foresight_model(reservoir: Reservoir) -> ConcreteModel:
     model = stacked.declare_variables(reservoir)
     model.directions = RangeSet(0, 1)
     model.activated_kw = Var(model.directions, model.periods, within=NonNegativeReals)
-    model.largest_kw = Var(model.directions)
     stacked.follow_thermal_dynamics(model, reservoir)
     stacked.sell_each_kilowatt_once(model, reservoir, _bought_kw)
     stacked.keep_reserve_deliverable(model, reservoir, duration_quarters=0)
     activate_within_reserve(model, reservoir)
-    rest_between_activations(model, run, rest)
     return model
 
 
@@ -70,13 +64,3 @@ def activate_within_reserve(model: ConcreteModel, reservoir: Reservoir) -> None:
         model.periods,
         rule=lambda m, way, p: m.activated_kw[way, p] <= reserve_kw[way][reservoir.hour_of(p)],
     )
-
-
-def rest_between_activations(model: ConcreteModel, run: int, rest: int) -> None:
-    """Any `run` + `rest` periods in a row hold at most `run` full activations each way."""
-
-    def rested(model: ConcreteModel, way: int, last: int) -> stacked.Expression:
-        window = range(max(last - run - rest + 1, 0), last + 1)
-        return sum(model.activated_kw[way, p] for p in window) <= run * model.largest_kw[way]
-
-    model.rested = Constraint(model.directions, model.periods, rule=rested)
