@@ -30,6 +30,7 @@ class Steering:
         permission: AskedMode,
     ) -> Decision:
         guard = self._dry_run.guard if permission == "observe" else self.guard
+        self.controller.respecify(self.guard.cases.values())
         return self.controller.step(
             now, elapsed_s, readings, commands, own_c, guard.writes_left(), mode=permission
         )

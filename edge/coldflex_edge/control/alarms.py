@@ -35,6 +35,7 @@ class CaseAlarms:
             "food_too_warm": case.started and case.filter.food_c > case.spec.limits.food_max_c,
             "air_too_warm": self._warm_s > AIR_ALARM_AFTER_S,
             "air_too_cold": self._cold_s > AIR_ALARM_AFTER_S,
+            "probe_implausible": case.probe.doubted,
             "door_open": self._door_s > DOOR_ALARM_AFTER_S,
             "not_regulating": case.reading.regulating is False,
             "setpoint_not_taken": self.ignored_s > IGNORED_ALARM_AFTER_S,

@@ -1,6 +1,6 @@
 """One cycle of the gateway's thinking: estimate, plan, meet a dispatch. No input or output."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
@@ -15,8 +15,8 @@ from coldflex_edge.control.forecast import Forecast, forecast_of, make_plan
 from coldflex_edge.control.horizon import DAY_QUARTERS, in_force, quarter_number
 from coldflex_edge.control.outlook import follow
 from coldflex_edge.control.planner import POLICY_LASTS, Inputs, Planner
-from coldflex_edge.control.situation import HORIZON, Situation, can_steer, survey
-from coldflex_edge.control.store import Commands, StoreSpec
+from coldflex_edge.control.situation import HORIZON, Situation, can_steer, stays_below_own, survey
+from coldflex_edge.control.store import CaseSpec, Commands, StoreSpec
 from coldflex_edge.control.targets import Order, order_of
 from coldflex_edge.control.tracking import Movable, can_leave_schedule, track
 from coldflex_edge.estimation.food_margin import IDENTIFIED, UNIDENTIFIED, FoodMargin
@@ -30,6 +30,8 @@ from coldflex_shared.timegrid import QUARTER, QUARTER_H, floor_to
 AskedMode = Literal["control", "observe", "paused"]
 NEAR = 20
 """The quarters that are forecast anew each quarter."""
+ROOM_DRIFT_K = 0.15
+"""A change in the room for defrosts that is worth a new solve."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +53,13 @@ class _FarLook:
     forecast: Forecast
     footing: object
     """What it rests on: if that changes, it is taken again."""
+    rooms_k: list[float]
+
+    def rests_on(self, footing: object, rooms_k: list[float]) -> bool:
+        drifts_k = (
+            abs(now_k - then_k) for now_k, then_k in zip(rooms_k, self.rooms_k, strict=True)
+        )
+        return footing == self.footing and max(drifts_k) < ROOM_DRIFT_K
 
     @property
     def until(self) -> datetime:
@@ -141,6 +150,11 @@ class Controller:
             margin = FoodMargin.within_bounds(model.food_tau_h / quickest_food_tau_h)
         self._cases[name].adopt(model, margin)
 
+    def respecify(self, cases: Iterable[CaseSpec]) -> None:
+        """Take over what the guard has learnt of the controllers' steps."""
+        for spec in cases:
+            self._cases[spec.name].spec = spec
+
     def save(self) -> dict[str, Any]:
         return self._estimator.save()
 
@@ -180,14 +194,25 @@ class Controller:
         if reserve is not None and now >= reserve.expires_at:
             reserve = None
         ends = {segment.kind: segment.end for segment in segments}
-        news = (start, prices and prices.id, reserve and reserve.id, ends, steered, mode)
+        setbacks_k = [case.thermostat.setback_k for case in self._estimator.cases]
+        news = (
+            start,
+            prices and prices.id,
+            reserve and reserve.id,
+            ends,
+            steered,
+            mode,
+            setbacks_k,
+        )
         if news == self._planned_for:
             return None
         self._planned_for = news
         inputs = None if prices is None else Inputs(prices, reserve, tuple(steered))
         footing = (mode, inputs is None, [self._footing(name) for name in steered])
-        far = self._far
-        if far and not (far.footing == footing and far.situation.start <= start < far.until):
+        far, rooms_k = self._far, [case.defrost_room_k for case in self._estimator.cases]
+        if far and not (
+            far.rests_on(footing, rooms_k) and far.situation.start <= start < far.until
+        ):
             far = None
         if inputs and steered and self._planner.must_solve(inputs, start):
             far = None
@@ -200,7 +225,7 @@ class Controller:
             self._planner.update(situation, inputs, self._writes_left)
         forecast, offering = self._forecast(now, situation, segments, mode, far is None)
         if far is None:
-            self._far = _FarLook(situation, forecast, footing)
+            self._far = _FarLook(situation, forecast, footing, rooms_k)
         else:
             forecast = far.forecast.renewed(forecast)
         cost = activation_cost(situation, self._planner, offering, self._writes_left)
@@ -211,8 +236,10 @@ class Controller:
     def _footing(self, name: str) -> object:
         """What a case's envelope rests on, apart from what drifts slowly."""
         case = self._cases[name]
-        is_recovering = case.slow_food_c > case.spec.limits.food_max_c
-        return name, case.model, case.margin, case.thermostat.differential_k, is_recovering
+        thermostat = case.thermostat
+        settings = thermostat.differential_k, thermostat.night_offset_k, thermostat.setback_k
+        doubts = case.margin, case.is_open_cabinet, case.probe.believed, stays_below_own(case)
+        return case.spec, case.model, settings, doubts
 
     def _forecast(
         self,

@@ -39,7 +39,10 @@ class Envelope:
         )
 
 
-def envelope_of(case: Outlook, range_c: tuple[float, float], back_off_k: float) -> Envelope:
+def envelope_of(
+    case: Outlook, range_c: tuple[float, float], back_off_k: float, coming_k: float = 0.0
+) -> Envelope:
+    """`coming_k` is how much warmer someone else's night setback may yet make the air."""
     ceiling_c = case.limits.food_max_c - back_off_k - PLANNING_MARGIN_K
     low_c, high_c = range_c
     food_c = min(ceiling_c, high_c + case.air_above_setpoint_k + USUAL_RISE_K)
@@ -53,7 +56,9 @@ def envelope_of(case: Outlook, range_c: tuple[float, float], back_off_k: float) 
     hold_c = min(max(case.spec.keepable_c(hold_c), low_c), high_c)
     # What is written may stay for ever, so the tolerance must cover this case's own defrosts too.
     tolerance_k = case.limits.legal_max_c - case.limits.food_max_c
-    high_c = min(high_c, case.spec.keepable_c(hold_c + tolerance_k))
+    high_c = min(high_c, case.spec.keepable_c(hold_c + tolerance_k - coming_k))
+    high_c = max(high_c, low_c)
+    hold_c = min(hold_c, high_c)
     warmest_c = _warmest_food_c(excess_k + hold_c + case.air_above_setpoint_k, gain, ceiling_c)
     duty = sum(holding.duty) / len(holding.duty)
     holding_kw = power_kw(case, holding)
@@ -66,7 +71,7 @@ def keep_safe(
     """Cut warm spells short where food would leave the envelope, and pull it back where it has."""
     setpoints_c = list(setpoints_c)
     hold_c, warmest_c = envelope.hold_c, envelope.warmest_food_c
-    recovery_c = round(max(hold_c - RECOVERY_K, envelope.low_c), 1)
+    recovery_c = max(case.spec.keepable_c(hold_c - RECOVERY_K), envelope.low_c)
     path, quarter, recovering = Path(), 0, False
     while quarter < len(setpoints_c):
         setpoint_c = setpoints_c[quarter]

@@ -84,7 +84,8 @@ def outlook_of(
 ) -> Outlook:
     model, load_profile, limits = case.model, case.load_profile, case.spec.limits
     hours_ahead = np.maximum(first_h + QUARTER_H * (np.arange(len(quarters_of_day)) - 0.5), 0.0)
-    defrost = np.array(load_profile.defrost_shares(quarters_of_day.tolist()))
+    slots = case.expected_defrost()
+    defrost = np.array([sum(slots[3 * q : 3 * q + 3]) / 3 for q in quarters_of_day.tolist()])
     if case.thermostat.defrost:
         left_h = max(USUAL_DEFROST_H - case.thermostat.defrost_s / 3600, 0.05)
         if defrost[0] == 0:
@@ -98,15 +99,14 @@ def outlook_of(
         + case.filter.load_k_per_h * np.exp(-hours_ahead / model.load_tau_h)
         + model.defrost_k_per_h * defrost
     )
-    food_c = case.filter.food_c
     return Outlook(
         model=model,
         spec=case.spec,
-        state=State(case.filter.air_c, food_c, max(case.quick_food_c, food_c)),
+        state=State(case.filter.air_c, case.filter.food_c, case.steered_food_c),
         first_h=first_h,
         drive_k_per_h=drive.tolist(),
         defrost=defrost.tolist(),
-        quick_tau_h=model.food_tau_h / case.margin.quickness,
+        quick_tau_h=case.quick_tau_h,
         air_above_setpoint_k=case.air_above_setpoint_k,
         cooling_kw=cooling_kw,
         heater_kw=heater_kw,

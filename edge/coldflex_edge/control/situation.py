@@ -17,8 +17,6 @@ PUBLISHED = 6
 """The present quarter and 75 minutes more: the cloud may have frozen these as its baseline."""
 HORIZON = 192
 """The quarters that a solve looks ahead: two days, which is about as long as cold keeps."""
-UNSEEN_DEFROST_K = 0.3
-"""Room for defrosts until a whole day has shown when they come."""
 SHORTEST_H = 1 / 120
 
 
@@ -39,9 +37,18 @@ class Situation:
 
 
 def can_steer(case: CaseEstimator) -> bool:
-    low_c, high_c = case.spec.setpoint_range_c(case.thermostat.differential_k)
+    low_c, high_c = case.setpoint_range_c
     known = case.thermostat.setpoint_c is not None
     return case.trusted and known and low_c <= high_c and case.reading.regulating is not False
+
+
+def stays_below_own(case: CaseEstimator) -> bool:
+    """Food that was too warm may still be, and a new chiller may be a quick, open cabinet."""
+    days_to_show = 1.0 if case.defrosts.since_h is None else 0.5
+    untried = case.load_profile.slots_seen < days_to_show * SLOTS_PER_DAY
+    return case.slow_food_c > case.spec.limits.food_max_c or (
+        untried and case.spec.kind == "chilled"
+    )
 
 
 def survey(
@@ -77,8 +84,12 @@ def survey(
 
 
 def _flexible(case: CaseEstimator, outlook: Outlook, own_c: float) -> Flexible:
-    low_c, high_c = case.spec.setpoint_range_c(case.thermostat.differential_k)
-    if case.slow_food_c > case.spec.limits.food_max_c:
+    low_c, high_c = case.setpoint_range_c
+    if stays_below_own(case):
         high_c = max(min(high_c, own_c), low_c)
-    back_off_k = case.back_off_k + UNSEEN_DEFROST_K * (case.load_profile.slots_seen < SLOTS_PER_DAY)
-    return Flexible(outlook, envelope_of(outlook, (low_c, high_c), back_off_k))
+    back_off_k, thermostat = case.back_off_k + case.defrost_room_k, case.thermostat
+    coming_k = max(thermostat.night_offset_k, 0.0) - thermostat.setback_k
+    envelope = envelope_of(outlook, (low_c, high_c), back_off_k, coming_k)
+    if own_c < low_c == envelope.hold_c:  # it needs all the cold that the store itself allows
+        envelope = envelope_of(outlook, (own_c, own_c), back_off_k, coming_k)
+    return Flexible(outlook, envelope)

@@ -1,4 +1,4 @@
-"""The next half hour of every on/off thermostat, a minute at a time, for many setpoints at once."""
+"""The next half hour of every thermostat, a minute at a time, for many setpoints at once."""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +17,8 @@ from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import local_hour
 
 STEP_H = 1 / 60
+MODULATING_GAIN = 1.0
+"""A valve that modulates is taken to go from shut to open across the band."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,8 @@ def predict_thermostats(
     defrost = _defrost(cases, slots % SLOTS_PER_DAY)
     columns = np.array([_constants(case, int(hour)) for case in cases]).T[:, :, None]
     air, valve, cooling, band_k, kept, drift_k, cooled_k, heated_k, load_k, load_kept = columns[:10]
-    limit_c, per_k = columns[10:]
+    limit_c, per_k, setback_k, modulates, holding = columns[10:]
+    setpoints_c, any_modulates = setpoints_c + setback_k, modulates.any()
     fading = load_kept ** np.arange(1, minutes + 1)[:, None, None]
     available, drift_k = 1 - defrost, drift_k + heated_k * defrost + load_k * fading
     calling, cut_in_c = valve > 0.5, setpoints_c + band_k
@@ -49,6 +52,9 @@ def predict_thermostats(
         air_c[minute], cooled[minute] = air, cooling
         calling = air > np.where(calling, setpoints_c, cut_in_c)
         valve = calling * available[minute]
+        if any_modulates:
+            opening = (holding + MODULATING_GAIN * ((air - setpoints_c) / band_k - 0.5)).clip(0, 1)
+            valve = np.where(modulates, opening * available[minute], valve)
     cooling_kw, heater_kw = np.array([split.cooling_kw, split.heater_kw])[:, :, None]
     effort = cooled * (1 + per_k * (limit_c - air_c))
     return ThermostatPrediction(cooling_kw * effort + heater_kw * defrost, air_c)
@@ -56,8 +62,8 @@ def predict_thermostats(
 
 def _defrost(cases: Sequence[CaseEstimator], slots: Ints) -> Floats:
     """The usual schedule, unless a case shows that it is off it."""
-    listed = slots.tolist()
-    expected = np.array([[case.load_profile.defrost[slot] for slot in listed] for case in cases])
+    listed, days = slots.tolist(), [case.expected_defrost() for case in cases]
+    expected = np.array([[day[slot] for slot in listed] for day in days])
     for case, row in zip(cases, expected, strict=True):
         if case.thermostat.defrost and row[0] == 0:
             row[: max(round(60 * USUAL_DEFROST_H - case.thermostat.defrost_s / 60), 3)] = 1.0
@@ -89,4 +95,13 @@ def _constants(case: CaseEstimator, hour: int) -> list[float]:
         math.exp(-STEP_H / model.load_tau_h),
         limit_c,
         EXTRA_POWER_PER_K[case.spec.kind],
+        thermostat.setback_k,
+        thermostat.modulates,
+        _holding_valve(case, hour),
     ]
+
+
+def _holding_valve(case: CaseEstimator, hour: int) -> float:
+    """Where a modulating valve stands when the air is mid-band."""
+    valve = case.thermostat.valve
+    return valve if 0 < valve < 1 else case.load_profile.holding_duty(hour)

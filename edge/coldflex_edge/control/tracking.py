@@ -102,14 +102,14 @@ def _choices_c(case: CaseEstimator, freedom: Movable | None) -> list[float]:
         return [present_c] * (CHOICES + 2)
     envelope = freedom.case.envelope
     step_k = (envelope.high_c - envelope.low_c) / (CHOICES - 1)
-    spread_c = [round(10 * (envelope.low_c + index * step_k)) / 10 for index in range(CHOICES)]
+    spread_c = [case.spec.keepable_c(envelope.low_c + index * step_k) for index in range(CHOICES)]
     return [present_c, freedom.scheduled_c, *spread_c]
 
 
 def _too_warm(case: CaseEstimator, flexible: Flexible, air_c: Floats) -> Bools:
     """Whether each setpoint takes the food out of its envelope, with the heat still in the air."""
     outlook, envelope = flexible.outlook, flexible.envelope
-    food_c = max(case.quick_food_c, case.filter.food_c)
+    food_c = case.steered_food_c
     held_c = envelope.hold_c + outlook.air_above_setpoint_k
     exposure_k_h = (air_c - food_c).sum(axis=0) * STEP_H
     exposure_k_h += np.maximum(air_c[-1] - held_c, 0.0) / (2 * outlook.model.air_rate_per_h)

@@ -7,10 +7,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.estimation.defrost_room import DefrostRoom
 from coldflex_edge.estimation.filter import CaseFilter
 from coldflex_edge.estimation.food_margin import UNIDENTIFIED, FoodMargin
-from coldflex_edge.estimation.load_profile import SLOTS_PER_HOUR, LoadProfile
+from coldflex_edge.estimation.load_profile import SLOTS_PER_DAY, SLOTS_PER_HOUR, LoadProfile
 from coldflex_edge.estimation.priors import TYPICAL_MODEL
+from coldflex_edge.estimation.probe import ProductProbe
 from coldflex_edge.estimation.samples import CaseSample, CaseSums
 from coldflex_edge.estimation.sensor import SensorWatch
 from coldflex_edge.estimation.thermostat import Thermostat
@@ -27,6 +29,13 @@ SLOWEST_FOOD = 2.5
 LONGEST_STEP_H = 0.34
 SETTLED_S = 2700.0
 BAND_MEMORY_H = 8.0
+DEEP_COLD_K = {"frozen": 2.5, "chilled": 3.5}
+"""What a defrost does to food this far below its limit says nothing of the room that it needs."""
+OPEN_EXCESS_K = 3.6
+"""Behind doors, a chiller's air seldom rises this far above its food in a defrost."""
+OPEN_FOOD_TAU_H = 1.5
+SLOTS_TO_FORESEE = 1.5 * SLOTS_PER_DAY
+"""A day shows when defrosts come, and half of the next whether they keep to it."""
 
 Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
 
@@ -43,6 +52,8 @@ class SavedCase(BaseModel):
     covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)]
     quick_food_c: float
     slow_food_c: float
+    defrosts: DefrostRoom = DefrostRoom()
+    probe: ProductProbe = ProductProbe()
 
 
 class CaseEstimator:
@@ -57,6 +68,8 @@ class CaseEstimator:
         self.sensor = SensorWatch()
         self.thermostat = Thermostat(spec.differential_k)
         self.load_profile = LoadProfile()
+        self.defrosts = DefrostRoom()
+        self.probe = ProductProbe()
         self.margin = UNIDENTIFIED
         self.reading = CaseReading()
         self.started = False
@@ -73,20 +86,61 @@ class CaseEstimator:
         return self.filter.model
 
     @property
+    def is_open_cabinet(self) -> bool:
+        """Its food is quicker, and its defrosts are harder on it, than a fit tends to say."""
+        return self.spec.kind == "chilled" and self.defrosts.highest_excess_k > OPEN_EXCESS_K
+
+    @property
+    def quick_tau_h(self) -> float:
+        tau_h = self.model.food_tau_h / self.margin.quickness
+        return min(tau_h, OPEN_FOOD_TAU_H) if self.is_open_cabinet else tau_h
+
+    @property
     def trusted(self) -> bool:
         return self.started and self.sensor.fault is None
 
     @property
     def back_off_k(self) -> float:
-        return self.margin.back_off_k + self.spec.limits.sensor_accuracy_k
+        return self.margin.back_off_k + self.spec.limits.sensor_accuracy_k - self.probe.spared_k
+
+    @property
+    def warmest_food_c(self) -> float:
+        """As the air sensor would read it. A probe leaves no doubt about how quick the food is."""
+        food_c = self.filter.food_c
+        return food_c if self.probe.believed else max(self.quick_food_c, food_c)
 
     @property
     def cautious_food_c(self) -> float:
-        return max(self.quick_food_c, self.filter.food_c) + self.back_off_k
+        return self.warmest_food_c + self.back_off_k
+
+    @property
+    def defrost_room_k(self) -> float:
+        """What plans leave for defrosts that they cannot foresee."""
+        foreseen = self.defrosts.by_clock and self.load_profile.slots_seen >= SLOTS_TO_FORESEE
+        return 0.0 if foreseen and not self.is_open_cabinet else self.defrosts.room_k
+
+    @property
+    def steered_food_c(self) -> float:
+        """The food without the lift for which room is left. A running defrost may use it all."""
+        room_k = self.defrost_room_k
+        running = self.thermostat.defrost or self.defrosts.recovering
+        return self.warmest_food_c - (room_k if running else min(self.defrosts.lift_k, room_k))
+
+    @property
+    def setpoint_range_c(self) -> tuple[float, float]:
+        thermostat = self.thermostat
+        return self.spec.setpoint_range_c(thermostat.differential_k, thermostat.night_offset_k)
 
     @property
     def air_above_setpoint_k(self) -> float:
-        return self.thermostat.differential_k / 2 + self.load_profile.band_offset_k
+        thermostat = self.thermostat
+        return (
+            thermostat.setback_k + thermostat.differential_k / 2 + self.load_profile.band_offset_k
+        )
+
+    def expected_defrost(self) -> list[float]:
+        """Its share of each slot of the day; none where defrosts keep to no clock."""
+        return self.load_profile.defrost if self.defrosts.by_clock else [0.0] * SLOTS_PER_DAY
 
     def observe(self, elapsed_s: float, reading: CaseReading) -> None:
         self.reading = reading
@@ -115,6 +169,8 @@ class CaseEstimator:
         self.filter.step(hours, room_c, sample.cooling, sample.defrost, sample.air_c)
         mean_c = self.filter.air_c if sample.mean_air_c is None else sample.mean_air_c
         self._follow_air(hours, mean_c)
+        self._read_probe(hours)
+        self._watch_defrosts(hours, slot, sample.defrost > 0, mean_c)
         self._learn_load(hour, hours, sample, mean_c, self.filter.air_c - before_c)
         self._learn_band(hours, mean_c)
         self.load_profile.learn_defrost(slot, sample.defrost)
@@ -134,12 +190,15 @@ class CaseEstimator:
             covariance=self.filter.covariance.tolist(),
             quick_food_c=self.quick_food_c,
             slow_food_c=self.slow_food_c,
+            defrosts=self.defrosts,
+            probe=self.probe,
         )
 
     def load(self, saved: SavedCase, downtime_h: float) -> None:
         self.filter = CaseFilter(saved.model, np.array(saved.state), np.array(saved.covariance))
         self.margin, self.load_profile = FoodMargin.within_bounds(saved.quickness), saved.habits
         self.quick_food_c, self.slow_food_c = saved.quick_food_c, saved.slow_food_c
+        self.defrosts, self.probe = saved.defrosts, saved.probe
         self.started, self._unseen_h = True, downtime_h
 
     def _start(self, air_c: float) -> None:
@@ -153,7 +212,9 @@ class CaseEstimator:
         setpoint_c, air_c = self.thermostat.setpoint_c, self.sensor.air_c
         if setpoint_c is None:
             return self.filter.air_c if air_c is None else air_c
-        warm_c = setpoint_c + self.thermostat.differential_k + WARM_START_K
+        warm_c = (
+            setpoint_c + self.thermostat.setback_k + self.thermostat.differential_k + WARM_START_K
+        )
         if air_c is not None and air_c > warm_c and not self.reading.defrost:
             return air_c
         return setpoint_c + self.air_above_setpoint_k + FOOD_ABOVE_BAND_K
@@ -162,12 +223,29 @@ class CaseEstimator:
         air_c = self._presumed_air_c()
         self.filter.coast(hours, air_c)
         self._follow_air(hours, air_c)
+        self.probe.believed = False
+        self.defrosts.update(hours, False, True, 0.0, self.quick_tau_h)
+
+    def _read_probe(self, hours: float) -> None:
+        lags_c, accuracy_k = (
+            (self.quick_food_c, self.slow_food_c),
+            self.spec.limits.sensor_accuracy_k,
+        )
+        food_c = self.probe.food_c(hours, self.reading.product_c, lags_c, accuracy_k)
+        if food_c is not None:
+            self.filter.probe(hours, food_c)
+
+    def _watch_defrosts(self, hours: float, slot: int, defrost: bool, air_c: float) -> None:
+        deep_c = self.spec.limits.food_max_c - DEEP_COLD_K[self.spec.kind]
+        calm_c = max(self.quick_food_c - self.defrosts.lift_k, deep_c)
+        if self.thermostat.setpoint_c is not None:
+            calm_c = max(calm_c, self.thermostat.setpoint_c + self.air_above_setpoint_k)
+        expected = defrost and self.load_profile.expects_defrost(slot)
+        self.defrosts.update(hours, defrost, expected, air_c - calm_c, self.quick_tau_h)
 
     def _follow_air(self, hours: float, air_c: float) -> None:
         turns = hours / self.model.food_tau_h
-        self.quick_food_c -= math.expm1(-turns * self.margin.quickness) * (
-            air_c - self.quick_food_c
-        )
+        self.quick_food_c -= math.expm1(-hours / self.quick_tau_h) * (air_c - self.quick_food_c)
         below_limit_k = max(self.spec.limits.food_max_c - self.quick_food_c, 0.0)
         self.quick_food_c -= math.expm1(-hours * RESTOCK_PER_H) * below_limit_k
         self.slow_food_c -= math.expm1(-turns / SLOWEST_FOOD) * (air_c - self.slow_food_c)

@@ -12,6 +12,9 @@ BLIND_FOOD_SIGMA_K = 0.7
 """How well food is known from nothing but the setpoint."""
 DEFROST_DOUBT = 0.5
 """The model of a defrost is crude: its error is taken as this share of full cooling."""
+PROBE_SIGMA_K = 0.12
+DELIVERY_NOISE = 0.12
+"""In K per root hour: lets a probed estimate follow goods that arrive warm."""
 _STEP_GRAIN_H = 5 / 3600
 _STEPS_KEPT = 16
 
@@ -60,6 +63,18 @@ class CaseFilter:
             variance = shared[AIR] + self.model.sensor_sigma_k**2
             state, covariance = corrected(state, covariance, shared, variance, air_c - state[AIR])
         self.state, self.covariance = state, covariance
+
+    def probe(self, hours: float, food_c: float) -> None:
+        """Correct the step just made by a product probe."""
+        self.covariance[FOOD, FOOD] += DELIVERY_NOISE**2 * hours
+        shared = self.covariance[FOOD]
+        self.state, self.covariance = corrected(
+            self.state,
+            self.covariance,
+            shared,
+            shared[FOOD] + PROBE_SIGMA_K**2,
+            food_c - self.food_c,
+        )
 
     def coast(self, hours: float, air_c: float) -> None:
         """Pass time unobserved, trusting the thermostat to keep the air near `air_c`."""

@@ -32,9 +32,9 @@ class LoadProfile(BaseModel):
     def holding_duty(self, hour: int) -> float:
         return self.level * self.shape[hour]
 
-    def defrost_shares(self, quarters_of_day: list[int]) -> list[float]:
-        slots = self.defrost
-        return [(slots[3 * q] + slots[3 * q + 1] + slots[3 * q + 2]) / 3 for q in quarters_of_day]
+    def expects_defrost(self, slot: int) -> bool:
+        """Whether one that begins in this slot is no surprise. On the first day none is."""
+        return self.slots_seen < SLOTS_PER_DAY or self.defrost[(slot + 1) % SLOTS_PER_DAY] > 0.5
 
     def learn_load(self, hour: int, duty: float) -> None:
         """Take in an hour. The level learns first, so that one morning informs the whole day."""

@@ -11,6 +11,8 @@ ABSENT_AFTER_S = 600.0
 STUCK_AFTER_S = 3600.0
 STUCK_AFTER_SWITCH_S = 900.0
 """Air that has not moved this long after the valve did is not being measured."""
+THROTTLED_PATIENCE = 6
+"""A valve that modulates holds the air still, so stillness counts this many times less."""
 JUMP_K = 1.5
 FASTEST_K_PER_S = 60 / 3600
 UPSET_PACE = 3
@@ -81,7 +83,7 @@ class SensorWatch:
         if change_k != 0 or reading.regulating is False:
             self._still_s, self._still_since_switch_s = 0.0, None
             return False
-        self._still_s += watched_s
+        self._still_s += watched_s / (THROTTLED_PATIENCE if 0 < (cooling or 0) < 1 else 1)
         if self._still_since_switch_s is not None:
             self._still_since_switch_s += watched_s
         elif before is not None and cooling is not None and abs(before - cooling) > 0.5:
@@ -92,6 +94,7 @@ class SensorWatch:
     def _implausible(self, air_c: float, watched_s: float, reading: CaseReading) -> bool:
         """A thermostat that cools far below its cut-out sees warmer air than we are shown."""
         if reading.cooling and reading.setpoint_c is not None:
-            too_cold = air_c < reading.setpoint_c - BELOW_CUT_OUT_K
+            lowest_c = reading.setpoint_c + min(reading.night_offset_k or 0.0, 0.0)
+            too_cold = air_c < lowest_c - BELOW_CUT_OUT_K
             self._overcooling_s = self._overcooling_s + watched_s if too_cold else 0.0
         return self._overcooling_s > IMPLAUSIBLE_AFTER_S

@@ -9,7 +9,7 @@ from coldflex_edge.estimation.meter import MeterLog
 from coldflex_edge.estimation.sensor import SensorWatch
 from coldflex_edge.readings import Readings
 from coldflex_sim.direct_bus import DirectBus
-from coldflex_sim.plant.compressors import EVAPORATION_BELOW_AIR_K, cop
+from coldflex_sim.plant.compressors import DIVERSITY, EVAPORATION_BELOW_AIR_K, cop
 from coldflex_sim.plant.design import design_store
 from coldflex_sim.plant.store import Plant
 from tests.edge.control.rig import PEAKY, START, Rig, prices
@@ -42,7 +42,9 @@ def test_rack_power_is_split_by_what_each_case_takes():
     design = rig.store.design
     efficiency = cop(design.cases.food_max_c - EVAPORATION_BELOW_AIR_K, 3.0, design.carnot_share)
     learnt_kw = rig.controller.save()["split"]["kw"][:3]
-    assert learnt_kw == pytest.approx(design.cases.cooling_kw / efficiency, rel=0.2, abs=0.2)
+    # Prices make both freezers cool at once, and their rack then serves only its share.
+    served_kw = design.cases.cooling_kw * np.where(design.cases.frozen, DIVERSITY, 1.0)
+    assert learnt_kw == pytest.approx(served_kw / efficiency, rel=0.2, abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -54,16 +56,16 @@ def test_rack_power_is_split_by_what_each_case_takes():
     ],
 )
 def test_a_bad_sensor_raises_an_alarm_and_returns_the_case_to_its_own_setpoint(fault, alarm):
-    rig = Rig().run(1, 60, prices=prices(PEAKY))
+    rig = Rig().run(1, 60, prices=prices(PEAKY[60:]))
     own_c = rig.steered.own_setpoints_c["freezer-1"]
     assert rig.store.sensors().setpoint_c[0] != own_c
     fault(rig.store)
-    rig.run(1.1, 60, prices=prices(PEAKY))
+    rig.run(1.1, 60, prices=prices(PEAKY[60:]))
     assert alarm in alarms(rig)
     assert rig.controller.telemetry()[0].food_c is None
     assert rig.store.sensors().setpoint_c[0] == own_c
     rig.store.mend_sensor(0)
-    assert alarms(rig.run(0.75, 60, prices=prices(PEAKY))) == ()
+    assert alarms(rig.run(0.75, 60, prices=prices(PEAKY[60:]))) == ()
 
 
 def test_a_fast_freezers_pull_down_after_a_defrost_is_no_jump():
