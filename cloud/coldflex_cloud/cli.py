@@ -5,6 +5,7 @@ from coldflex_cloud.commands import (
     backup,
     evidence,
     prices,
+    schedule,
     service,
     settle,
     site,
@@ -24,6 +25,7 @@ app.command()(backup.restore)
 app.add_typer(user.app, name="user")
 app.command()(settle.settle)
 app.command()(evidence.evidence)
+app.command()(schedule.schedule)
 app.add_typer(prices.app, name="prices")
 app.add_typer(tso.app, name="tso")
 app.command()(backtest.backtest)

@@ -55,8 +55,21 @@ class TradingSettings(OfferSettings):
     account: Account = Account()
     tso_inbox: Path | None = None
     tso_outbox: Path | None = None
+    capacity_inbox: Path | None = None
+    capacity_outbox: Path | None = None
     exchange_outbox: Path | None = None
+    exchange_inbox: Path | None = None
+    """Where the balance responsible party puts its trade confirmations."""
+    schedule_outbox: Path | None = None
+    energy_contract: Literal["own", "retailer"] = "own"
+    """On a retailer's spot contract the fleet buys no energy, and has no imbalance of its own."""
+    acknowledgement_minutes: float = Field(default=10.0, ge=1, le=12 * 60)
+    confirmation_minutes: float = Field(default=60.0, ge=1, le=12 * 60)
     aggregator_share: float = Field(default=0.15, ge=0, le=1)
+
+    @property
+    def on_retailer(self) -> bool:
+        return self.energy_contract == "retailer"
 
     @model_validator(mode="after")
     def _live_is_complete(self) -> Self:
@@ -64,8 +77,12 @@ class TradingSettings(OfferSettings):
         missing = [name for name in needed if not getattr(self, name)]
         if self.live and missing:
             raise ValueError(f"live trading needs {', '.join(missing)}")
-        if self.tso_inbox is not None and self.tso_inbox in (self.tso_outbox, self.exchange_outbox):
-            raise ValueError("tso_inbox must not also be an outbox")
+        outboxes = self.tso_outbox, self.capacity_outbox, self.exchange_outbox, self.schedule_outbox
+        for name in ("tso_inbox", "capacity_inbox", "exchange_inbox"):
+            if (inbox := getattr(self, name)) is not None and inbox in outboxes:
+                raise ValueError(f"{name} must not also be an outbox")
+        if self.exchange_inbox and self.exchange_inbox in (self.tso_inbox, self.capacity_inbox):
+            raise ValueError("exchange_inbox must not also hold the TSO's documents")
         return self
 
 

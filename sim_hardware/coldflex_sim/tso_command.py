@@ -28,9 +28,14 @@ def tso(
     prices = prices_of(settings)
     prices.refresh(timer.now())
     mailbox = Mailbox(inbox, outbox, settings.data_dir / "simulated-tso")
-    market = SimulatedTso(mailbox, prices.history, settings.market)
+    markets = [SimulatedTso(mailbox, prices.history, settings.market)]
+    if (bids := settings.trading.capacity_outbox) is not None and bids != inbox:
+        results = settings.trading.capacity_inbox or outbox
+        mailbox = Mailbox(bids, results, settings.data_dir / "simulated-capacity-market")
+        markets.append(SimulatedTso(mailbox, prices.history, settings.market))
     print(f"Simulated TSO reading {inbox}. {prices.history().label}", flush=True)
     while True:
         prices.refresh(timer.now())
-        market.step(timer.now())
+        for market in markets:
+            market.step(timer.now())
         time.sleep(0.1)

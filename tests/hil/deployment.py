@@ -38,6 +38,7 @@ from coldflex_shared.clock import ScaledClock
 from coldflex_shared.messages import Telemetry
 from coldflex_shared.timegrid import MINUTE, QUARTER, at_local, day_start
 from coldflex_sim.swarm.readings import MEAN_KW, random_cases
+from tests.cloud.tso.samples import record_sent_bids
 from tests.services import Mosquitto, free_port, our_program
 
 DAY = date(2026, 2, 10)
@@ -129,8 +130,11 @@ class Deployment:
         now, share = self.clock.now(), 0.01 if self.orders else 0.75
         quantity_kw = max(round(share * len(self.sites) * MEAN_KW / 2), 1)
         bidder = Bidder(self.config.trading.account, self.config.zone, self.config.market)
-        bid = EnergyBid(ORDERED_QUARTER, "up", quantity_kw, 100)
+        bid = EnergyBid(ORDERED_QUARTER, "up", 9_999_000, 100)
         bids = bidder.energy_document([bid], f"order {len(self.orders)}", now)
+        if not self.orders:
+            with self.engine.begin() as db:
+                record_sent_bids(db, bids, [bid])
         order = activation_order(bids, Order(ORDERED_QUARTER, "up", quantity_kw), now)
         self.orders.append(self.tso.send(order).order_mrid)
 

@@ -48,11 +48,16 @@ trading:
   # Off, bids are cleared on paper and nothing leaves data_dir. Stores under control still
   # follow prices and deliver the paper activations.
   live: false
+  # retailer: the stores stay on their spot contracts, and the balance responsible party (BRP) gets
+  # the fleet's forecast and bids. own: the fleet buys its energy and pays for its imbalance.
+  energy_contract: $energy_contract
   aggregator_share: 0.15
   # account: {party_id: YOUR-EIC-CODE}
   # tso_inbox: ecp/in
   # tso_outbox: ecp/out
   # exchange_outbox: brp/orders
+  # exchange_inbox: brp/confirmations
+  # schedule_outbox: brp/schedules
 
 steering:
   enabled: true   # plain spot is broadcast until the fleet's response is known well enough

@@ -44,6 +44,7 @@ def init(
         required=json.dumps(not simulated),
         tls_port=8883 if simulated else broker_port,
         lot_kw=0.1 if simulated else 1000,
+        energy_contract="own" if simulated else "retailer",
     )
     config.parent.mkdir(parents=True, exist_ok=True)
     config.touch(mode=0o600)  # it may come to hold the database's password

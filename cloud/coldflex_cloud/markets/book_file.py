@@ -41,16 +41,16 @@ def _orders(table: Table) -> list[BookOrder]:
     minutes, prices = table.column("minutes"), table.column("price_eur_per_mwh")
     volumes = table.column("volume_mw")
     minute_counts, price_eur, volume_mw = minutes.numbers(), prices.numbers("€"), volumes.numbers()
-    _require(minutes, np.isin(minute_counts, (15, 30, 60)), "must be 15, 30 or 60")
-    _require(prices, np.abs(price_eur) <= MAX_EUR_PER_MWH, f"must be within ±{MAX_EUR_PER_MWH}")
-    _require(volumes, _is_volume(volume_mw), f"must be above 0 and at most {MAX_MW}")
+    require(minutes, np.isin(minute_counts, (15, 30, 60)), "must be 15, 30 or 60")
+    require(prices, np.abs(price_eur) <= MAX_EUR_PER_MWH, f"must be within ±{MAX_EUR_PER_MWH}")
+    require(volumes, _is_volume(volume_mw), f"must be above 0 and at most {MAX_MW}")
     orders = list(
         map(
             BookOrder,
             [text.strip() for text in ids.texts()],
             _times(deliveries),
             [count * MINUTE for count in minute_counts.tolist()],
-            _words(table.column("side"), _SIDES),
+            words(table.column("side"), _SIDES),
             price_eur.tolist(),
             (1000 * volume_mw).round(6).tolist(),
             _flags(table, "partial"),
@@ -94,17 +94,17 @@ def _times(column: Column) -> list[datetime]:
 
 def _flags(table: Table, name: str) -> list[bool]:
     column = table.find(name)
-    return _words(column, _YES_NO) if column else [False] * len(table)
+    return words(column, _YES_NO) if column else [False] * len(table)
 
 
-def _words(column: Column, meanings: Mapping[str, Word]) -> list[Word]:
+def words(column: Column, meanings: Mapping[str, Word]) -> list[Word]:
     keys = [text.strip().casefold() for text in column.texts()]
     known = np.array([key in meanings for key in keys], bool)
-    _require(column, known, f"must be one of {', '.join(filter(None, meanings))}")
+    require(column, known, f"must be one of {', '.join(filter(None, meanings))}")
     return [meanings[key] for key in keys]
 
 
-def _require(column: Column, is_good: Bools, rule: str) -> None:
+def require(column: Column, is_good: Bools, rule: str) -> None:
     if not is_good.all():
         row = int(is_good.argmin())
         raise column.error(row, f"'{column.texts()[row]}' {rule}")

@@ -1,5 +1,6 @@
 """How bids clear against recorded prices. We are taken to be too small to move a price."""
 
+import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
@@ -11,7 +12,9 @@ from coldflex_shared.timegrid import MINUTE, QUARTER
 
 CAPACITY_PRICE = {"up": Series.CAPACITY_UP, "down": Series.CAPACITY_DOWN}
 BALANCING_PRICE = {"up": Series.BALANCING_UP, "down": Series.BALANCING_DOWN}
-ACTIVATED_MW = {"up": Series.ACTIVATED_UP_MW, "down": Series.ACTIVATED_DOWN_MW}
+REQUESTED_MW = {"up": Series.REQUESTED_UP_MW, "down": Series.REQUESTED_DOWN_MW}
+# Less than this is rounding between two files.
+_CENT = 0.01 - 1e-9
 
 
 def clear_capacity(bids: Iterable[CapacityBid], prices: PriceHistory) -> list[Award]:
@@ -41,16 +44,22 @@ def is_resting(quarter: datetime, earlier: Sequence[Order], rules: MarketRules) 
 def clear_energy(
     bids: Iterable[EnergyBid], prices: PriceHistory, earlier: Sequence[Order], rules: MarketRules
 ) -> Order | None:
-    """The order, if any, that one quarter's bids get: never more than the TSO really activated."""
+    """The order, if any, that one quarter's bids get."""
     for bid in bids:
         price = prices.at(BALANCING_PRICE[bid.direction], bid.start)
-        activated_mw = prices.at(ACTIVATED_MW[bid.direction], bid.start)
+        wanted_kw = _wanted_kw(bid, price, prices, rules)
         margin = price - bid.price_eur_per_mwh
         in_the_money = margin >= 0 if bid.direction == "up" else margin <= 0
-        if in_the_money and activated_mw > 0 and not is_resting(bid.start, earlier, rules):
-            quantity_kw = float(
-                whole_lots_kw(min(bid.quantity_kw, activated_mw * 1000), rules.lot_kw)
-            )
+        if in_the_money and wanted_kw > 0 and not is_resting(bid.start, earlier, rules):
+            quantity_kw = float(whole_lots_kw(min(bid.quantity_kw, wanted_kw), rules.lot_kw))
             if quantity_kw > 0:
                 return Order(bid.start, bid.direction, quantity_kw)
     return None
+
+
+def _wanted_kw(bid: EnergyBid, price: float, prices: PriceHistory, rules: MarketRules) -> float:
+    """The zone's request or, on price alone, any amount once the price has left spot."""
+    if not rules.clear_on_price_alone:
+        return 1000 * prices.at(REQUESTED_MW[bid.direction], bid.start)
+    premium = price - prices.at(Series.SPOT, bid.start)
+    return math.inf if (premium if bid.direction == "up" else -premium) >= _CENT else 0.0

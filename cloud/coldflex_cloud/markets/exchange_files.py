@@ -1,11 +1,13 @@
-"""Orders for the power exchange, as CSV files for the balance responsible party."""
+"""Exchange orders and schedules, as CSV files for the balance responsible party."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from coldflex_cloud.markets.day_ahead_orders import Orders
 from coldflex_cloud.markets.order_book import Fill
 from coldflex_cloud.reports.spreadsheet import Cell, csv_text
+from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import QUARTER, quarters_from
 
 _COLUMNS = ("time_utc", "minutes", "zone", "buy_mw")
@@ -48,6 +50,15 @@ def acceptances_csv(fills: Sequence[Fill], zone: str) -> str:
         for fill in fills
     ]
     return csv_text([(*_COLUMNS, "order_id", "limit_eur_per_mwh"), *rows])
+
+
+def series_csv(series_kw: Mapping[str, Floats], start: datetime, zone: str) -> str:
+    """A column in MW for each series, empty where it is not known."""
+    rows: list[Sequence[Cell]] = [(*_COLUMNS[:3], *(f"{name}_mw" for name in series_kw))]
+    for index, powers_kw in enumerate(zip(*series_kw.values(), strict=True)):
+        cells = (None if math.isnan(kw) else round(float(kw) / 1000, 6) + 0.0 for kw in powers_kw)
+        rows.append((*_row(start + index * QUARTER, 15, zone, 0)[:3], *cells))
+    return csv_text(rows)
 
 
 def _row(start: datetime, minutes: int, zone: str, buy_kw: float) -> tuple[Cell, ...]:

@@ -91,6 +91,12 @@ class Mailbox:
         documents.sort(key=lambda found: found[1].header.created)
         return unreadable + [Letter(*found) for found in documents]
 
+    def finished_files(self) -> list[Path]:
+        """Of any kind, the oldest first. Half a table may read well, so each must lie still."""
+        self.inbox.mkdir(parents=True, exist_ok=True)
+        paths = [p for p in self.inbox.iterdir() if _is_visible(p) and self._has_settled(p)]
+        return sorted(paths, key=lambda path: (path.stat().st_mtime_ns, path.name))
+
     def processed(self, letter: Letter) -> Path:
         target = _free_path(self.archive / "processed", letter.path)
         _move_durably(letter.path, target)
@@ -112,8 +118,11 @@ class Mailbox:
 
 
 def _is_delivered(path: Path) -> bool:
-    named = path.suffix.lower() == ".xml" and not path.name.startswith(".")
-    return named and path.is_file() and not path.is_symlink()
+    return path.suffix.lower() == ".xml" and _is_visible(path)
+
+
+def _is_visible(path: Path) -> bool:
+    return not path.name.startswith((".", "~$")) and path.is_file() and not path.is_symlink()
 
 
 def _draft(folder: Path, name: str) -> Path:
@@ -123,10 +132,13 @@ def _draft(folder: Path, name: str) -> Path:
 
 
 def file_name(document: Writable) -> str:
-    mrid = document.header.mrid
+    return file_name_of(type(document), document.header.mrid)
+
+
+def file_name_of(kind: type[Document], mrid: str) -> str:
     if not re.fullmatch(r"[0-9A-Za-z-]{1,60}", mrid):
         mrid = hashlib.sha256(mrid.encode()).hexdigest()
-    return f"{KINDS[type(document)]}_{mrid}.xml"
+    return f"{KINDS[kind]}_{mrid}.xml"
 
 
 def _free_path(folder: Path, source: Path) -> Path:

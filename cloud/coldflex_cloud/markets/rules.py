@@ -39,6 +39,9 @@ class MarketRules(Settings):
     energy_fee_eur_per_mwh: float = Field(default=0.0, ge=0)
     imbalance_fee_eur_per_mwh: float = Field(default=0.15, ge=0)
     recover_through_imbalance: bool = True
+    clear_on_price_alone: bool = Field(
+        default=False, description="On paper, order bids also where the zone requested no mFRR."
+    )
     intraday_spread_eur_per_mwh: float = Field(
         default=5.0, ge=0, description="What a paper intraday trade loses against spot."
     )

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coldflex_cloud.markets.clearing import ACTIVATED_MW, BALANCING_PRICE, CAPACITY_PRICE
+from coldflex_cloud.markets.clearing import BALANCING_PRICE, CAPACITY_PRICE, REQUESTED_MW
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.settings import BiddingSettings
@@ -68,7 +68,7 @@ def activation_gain(known: PriceHistory, day: date, margin_eur_per_mwh: float) -
     gains = []
     for direction, sign in zip(DIRECTIONS, (1, -1), strict=True):
         premium = sign * (known.window(BALANCING_PRICE[direction], start, quarters) - spot)
-        activated = known.window(ACTIVATED_MW[direction], start, quarters) > 0
+        activated = known.window(REQUESTED_MW[direction], start, quarters) > 0
         gain = (np.maximum(premium - margin_eur_per_mwh, 0) * activated)[~np.isnan(premium)]
         gains.append(gain.mean() if len(gain) else 0.0)
     return np.array(gains)

@@ -28,12 +28,12 @@ _ENERGINET = {
     "ImbalancePriceEUR": Series.IMBALANCE,
     "mFRRUpActBal": Series.ACTIVATED_UP_MW,
     "mFRRDownActBal": Series.ACTIVATED_DOWN_MW,
-    "TotalmFRRUpMW": Series.ACTIVATED_UP_MW,
-    "TotalmFRRDownMW": Series.ACTIVATED_DOWN_MW,
+    "TotalmFRRUpMW": Series.REQUESTED_UP_MW,
+    "TotalmFRRDownMW": Series.REQUESTED_DOWN_MW,
 }
 # ImbalancePrice repeats these from the markets that set them.
 _REPEATED = {"SpotPriceEUR", "mFRRMarginalPriceUpEUR", "mFRRMarginalPriceDownEUR"}
-VOLUMES = (Series.ACTIVATED_UP_MW, Series.ACTIVATED_DOWN_MW)
+VOLUMES = (Series.REQUESTED_UP_MW, Series.REQUESTED_DOWN_MW)
 PRICES = tuple(series for series in Series if series not in VOLUMES)
 _TIME_NAMES = ("TimeUTC", "TimeDK", "HourUTC", "HourDK", "time", "MTU (CET/CEST)", "MTU (UTC)")
 HEADER_NAMES = (*_ENERGINET, *_TIME_NAMES, "Delivery Start (CET)", "price_eur_per_mwh")

@@ -75,7 +75,7 @@ def read_prices(paths: Sequence[Path], zone: str) -> LoadedPrices:
     for name in Series:
         if parts := [part for part in rows if part.series is name and len(part.values)]:
             series[name], overruled = merge_series(parts)
-            # A copied volume is net demand, which is expected to differ from what was activated.
+            # A copied volume is net demand, which is expected to differ from the zone's request.
             warnings += [] if name in VOLUMES else overruled
     used = [file for file in files if any(len(part.values) for part in file.rows)]
     used.sort(key=lambda file: file.source == file.path.name)

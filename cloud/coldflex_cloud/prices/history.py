@@ -36,8 +36,11 @@ class Series(StrEnum):
     BALANCING_DOWN = "balancing_down"
     IMBALANCE = "imbalance"
     # A balancing price is published even when nothing was activated, so volumes are needed too.
+    # Since March 2025 they are what the zone requested, which other zones' bids may have met.
     ACTIVATED_UP_MW = "activated_up_mw"
     ACTIVATED_DOWN_MW = "activated_down_mw"
+    REQUESTED_UP_MW = ACTIVATED_UP_MW
+    REQUESTED_DOWN_MW = ACTIVATED_DOWN_MW
 
 
 def known_until(series: Series, now: datetime) -> datetime:

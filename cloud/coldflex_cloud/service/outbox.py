@@ -1,9 +1,10 @@
 """Outgoing documents: queued with the decision that they carry, then handed over exactly once."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.markets.cim.bids import BidDocument
@@ -14,6 +15,7 @@ from coldflex_cloud.markets.products import CapacityBid, EnergyBid
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.storage.alerts import raise_alert
 from coldflex_cloud.storage.documents import (
+    accept_declined,
     queue_file,
     record_bids,
     set_document_status,
@@ -21,18 +23,14 @@ from coldflex_cloud.storage.documents import (
     void_bids,
 )
 from coldflex_cloud.storage.intraday import unbook_unsent
-from coldflex_cloud.storage.positions import write_positions
+from coldflex_cloud.storage.purchases import book_purchase, day_ahead_file
 from coldflex_shared.errors import InputError
-from coldflex_shared.timegrid import DAY, day_start, local_day, quarters_in
+from coldflex_shared.timegrid import DAY, LOCAL, local_day, quarters_in
 
 
 def counterparty(name: str, live: bool) -> str:
     """A document made on paper stays on paper, even if trading goes live before it is sent."""
     return name if live else f"paper-{name}"
-
-
-def day_ahead_file(day: date) -> str:
-    return f"day-ahead-{day}.csv"
 
 
 def queue_document(
@@ -54,6 +52,16 @@ def queue_bids(
         raise InputError(f"the bid breaks a market rule: {breaches[0].text}")
     record_bids(db, document, offers)
     queue_document(db, to, document, gate)
+
+
+def bind_declined(db: sa.Connection, response_mrid: str, fate: str, now: datetime) -> None:
+    """Our "unavailable" did not release us, so the stores deliver what they can of the order."""
+    if (response := accept_declined(db, response_mrid)) is not None:
+        message = (
+            f"our 'unavailable' for {response.start.astimezone(LOCAL):%Y-%m-%d %H:%M} {fate}: the "
+            "order is binding, and the stores deliver what they can; telephone the TSO"
+        )
+        raise_alert(db, now, "order", f"{response.order_mrid} binding", message)
 
 
 def deliver_documents(engine: sa.Engine, mailboxes: Mapping[str, Mailbox], now: datetime) -> None:
@@ -86,8 +94,10 @@ def _deliver(db: sa.Connection, mailbox: Mailbox, row: sa.Row[Any], now: datetim
 
 def _void(db: sa.Connection, name: str, gate: datetime, now: datetime) -> None:
     """Whatever the document offered, bought or sold comes off the books."""
-    void_bids(db, name.removesuffix(".xml").rpartition("_")[2], "expired")
+    mrid = name.removesuffix(".xml").rpartition("_")[2]
+    void_bids(db, mrid, "expired")
+    bind_declined(db, mrid, "could not be sent in time", now)
     unbook_unsent(db)
     if name == day_ahead_file(day := local_day(gate) + DAY):
-        write_positions(db, day_start(day), day_ahead_kw=[0.0] * quarters_in(day))
+        book_purchase(db, day, np.zeros(quarters_in(day)), now)
     raise_alert(db, now, "missed-gate", name, f"missed gate: {name} could not be sent in time")

@@ -14,9 +14,11 @@ from coldflex_cloud.service.broadcast import Broadcaster
 from coldflex_cloud.service.calendar import day_jobs, quarter_jobs
 from coldflex_cloud.service.changeover import enter_mode
 from coldflex_cloud.service.context import open_context
+from coldflex_cloud.service.correspondence import Correspondence
 from coldflex_cloud.service.dispatcher import Dispatcher
 from coldflex_cloud.service.inbox import TsoInbox
 from coldflex_cloud.service.ingest import Ingest
+from coldflex_cloud.service.mailboxes import open_mailboxes
 from coldflex_cloud.service.outbox import counterparty, deliver_documents
 from coldflex_cloud.service.pausing import PauseSender
 from coldflex_cloud.service.schedule import Schedule
@@ -37,7 +39,7 @@ class Service:
         with engine.begin() as db:
             enter_mode(db, config.trading.live, clock.now())
         context = open_context(config, prices, clock.now())
-        self._mailboxes = _mailboxes(config)
+        self._mailboxes = open_mailboxes(config)
         tso = self._mailboxes[counterparty("tso", config.trading.live)]
         paper_archive = config.data_dir / "paper" / "tso-archive"
         self._paper_tso = None
@@ -46,7 +48,13 @@ class Service:
             self._paper_tso = SimulatedTso(other_end, prices.history, config.market)
         self.dispatcher = Dispatcher(context.fleet, config.market)
         self._ingest = Ingest(engine, enrol=not config.security.required)
-        self._inbox = TsoInbox(context, tso, self.dispatcher.can_deliver)
+        self._inboxes = [TsoInbox(context, tso, self.dispatcher.can_deliver)]
+        capacity = self._mailboxes[counterparty("capacity", config.trading.live)]
+        if capacity.inbox != tso.inbox:
+            self._inboxes.append(
+                TsoInbox(context, capacity, self.dispatcher.can_deliver, "capacity")
+            )
+        self._correspondence = Correspondence(context, engine, self._mailboxes)
         self._broadcaster = Broadcaster(context)
         self._quarter_jobs = Schedule("quarter jobs", engine, quarter_jobs(context), clock)
         self._day_jobs = Schedule("day jobs", engine, day_jobs(context), clock)
@@ -63,6 +71,7 @@ class Service:
         self._send(self._answer_tso())
         self._send(self._send_pauses())
         self._watcher.step(self._clock.now())
+        self._correspond()
 
     def trading_workers(self) -> list[Worker]:
         """The same work but for ingest, and the chores, for a leader to run side by side."""
@@ -73,6 +82,7 @@ class Service:
             Worker("sending pauses", self._send_pauses),
             Worker("watching for alerts", lambda: self._watcher.step(self._clock.now()), 1.0),
             Worker("calling the webhook", lambda: self._webhook.step(self._clock.now()), 1.0),
+            Worker("corresponding with the markets", self._correspond, 1.0),
             Worker("expiring old data", self._expire),
         ]
 
@@ -91,7 +101,8 @@ class Service:
         if self._paper_tso is not None:
             deliver_documents(self._engine, self._mailboxes, self._clock.now())
             self._paper_tso.step(self._clock.now())
-        if self._inbox.read(self._engine, self._clock.now()) or self._paper_tso is None:
+        had_post = [inbox.read(self._engine, self._clock.now()) for inbox in self._inboxes]
+        if any(had_post) or self._paper_tso is None:
             deliver_documents(self._engine, self._mailboxes, self._clock.now())
         with self._engine.begin() as db:
             return self.dispatcher.step(db, self._clock.now(), self._link.connections)
@@ -102,26 +113,12 @@ class Service:
         with self._engine.connect() as db:
             return self._pauses.due(db, self._clock.now(), self._link.connections)
 
+    def _correspond(self) -> None:
+        self._correspondence.step(self._clock.now())
+
     def _expire(self) -> None:
         self._retention.step(self._clock.now())
 
     def _send(self, outgoing: Iterable[Outgoing]) -> None:
         for item in outgoing:
             self._link.send(item.message, item.site)
-
-
-def _mailboxes(config: CloudConfig) -> dict[str, Mailbox]:
-    trading = config.trading
-    home = config.data_dir / ("live" if trading.live else "paper")
-    inbox, outbox, orders = (
-        folder if trading.live and folder is not None else home / name
-        for name, folder in (
-            ("inbox", trading.tso_inbox),
-            ("outbox", trading.tso_outbox),
-            ("exchange", trading.exchange_outbox),
-        )
-    )
-    return {
-        counterparty("tso", trading.live): Mailbox(inbox, outbox, home / "archive"),
-        counterparty("exchange", trading.live): Mailbox(inbox, orders, home / "archive"),
-    }

@@ -1,6 +1,7 @@
 """Settling one day: from volumes and prices to the ledger's lines and the members' figures."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -22,6 +23,7 @@ from coldflex_cloud.settlement.ledger import (
 from coldflex_cloud.settlement.members import MemberVolumes, energy_bills_eur, pool_game
 from coldflex_cloud.settlement.price_gaps import fill_price_gaps
 from coldflex_cloud.settlement.quarters import settle_quarters
+from coldflex_cloud.settlement.retailer import on_retailer, without_fees
 from coldflex_cloud.settlement.shapley import Sharing, share_once
 from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import QUARTER_H, local_day, quarters_of
@@ -29,6 +31,7 @@ from coldflex_shared.timegrid import QUARTER_H, local_day, quarters_of
 COUNTERPARTY = {
     "day_ahead": "exchange",
     "intraday": "exchange",
+    "energy_transfer": "balance-responsible-party",
     "capacity": "tso",
     "activation": "tso",
     "penalty": "tso",
@@ -44,6 +47,7 @@ class Terms(BaseModel):
     aggregator_share: float
     notes: tuple[str, ...]
     live: bool = False
+    on_retailer: bool = False
     member_of: dict[str, str] = {}
 
 
@@ -68,12 +72,22 @@ def settle_members(
     terms: Terms,
     now: datetime,
 ) -> tuple[dict[Line, int], dict[str, MemberFigures]]:
+    if terms.on_retailer:
+        by_member = replace(by_member, volumes=on_retailer(by_member.volumes))
+        terms = terms.model_copy(update={"rules": without_fees(terms.rules)})
     fleet = by_member.fleet()
     day = local_day(fleet.start)
     prices, unpriced = fill_price_gaps(awards, day, fleet, prices, now)
     income_eur = settle_quarters(fleet, prices, terms.rules)
     result_eur = sum(income_eur.values()) + energy_bills_eur(fleet, prices)
     figures = _member_figures(by_member, prices, terms, float(result_eur.sum()), unpriced)
+    if terms.on_retailer:  # the members' bills go to the retailer, not through the pool
+        income_eur["energy_transfer"] = income_eur.pop("day_ahead") + energy_bills_eur(
+            fleet, prices
+        )
+        figures = {
+            name: own.model_copy(update={"energy_cents": 0}) for name, own in figures.items()
+        }
     return _ledger_lines(day, income_eur, result_eur, figures), figures
 
 

@@ -6,10 +6,15 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from coldflex_cloud.markets.cim.bids import BidDocument
+from coldflex_cloud.markets.cim.activation import Activation
+from coldflex_cloud.markets.cim.bids import BidDocument, BidSeries
+from coldflex_cloud.markets.cim.codes import AUCTION, Market
+from coldflex_cloud.markets.cim.documents import read_document
+from coldflex_cloud.markets.folders import file_name_of
 from coldflex_cloud.markets.products import CapacityBid, EnergyBid
 from coldflex_cloud.storage.database import insert_new
-from coldflex_cloud.storage.schema import awards, bids, documents, positions
+from coldflex_cloud.storage.schema import awards, bids, documents, orders, positions
+from coldflex_shared.timegrid import HOUR
 
 _STANDING = ("submitted", "acknowledged")
 _UNSENT = (
@@ -58,6 +63,49 @@ def record_bids(
 
 def acknowledge_bids(db: sa.Connection, document_mrid: str) -> None:
     db.execute(sa.update(bids).filter_by(document=document_mrid).values(status="acknowledged"))
+
+
+def read_sent_bids(
+    db: sa.Connection, market: Market, start: datetime, end: datetime
+) -> list[BidSeries]:
+    """Our bids for the period, with the ids that they had in the documents that carried them."""
+    column = bids.c
+    query = sa.select(column.document).where(
+        column.market == market,
+        column.start > start - HOUR,
+        column.start < end,
+        column.status.not_in(("expired", "withdrawn")),
+    )
+    names = [file_name_of(BidDocument, mrid) for mrid in db.scalars(query.distinct())]
+    rows = db.execute(sa.select(documents).where(documents.c.name.in_(names)))
+    sent = (read_document(row.content, row.name) for row in rows)
+    return [series for one in sent if isinstance(one, BidDocument) for series in one.series]
+
+
+def read_unacknowledged(
+    db: sa.Connection, sent_before: datetime, since: datetime
+) -> list[tuple[str, datetime]]:
+    """The market and first period of each such document, of those with bids from `since` on."""
+    column = bids.c
+    query = sa.select(column.document, column.market, sa.func.min(column.start)).where(
+        column.market.in_(AUCTION), column.start >= since, column.status == "submitted"
+    )
+    rows = db.execute(query.group_by(column.document, column.market))
+    waiting = {file_name_of(BidDocument, mrid): (market, start) for mrid, market, start in rows}
+    overdue = documents.c.name.in_(waiting), documents.c.created_at <= sent_before
+    return sorted(waiting[name] for name in db.scalars(sa.select(documents.c.name).where(*overdue)))
+
+
+def accept_declined(db: sa.Connection, response_mrid: str) -> Activation | None:
+    """Takes on the orders that this response declined. Returns it, if there were any."""
+    name = file_name_of(Activation, response_mrid)
+    row = db.execute(sa.select(documents).filter_by(name=name)).first()
+    if row is None or not isinstance(response := read_document(row.content, name), Activation):
+        return None
+    # By the time too, since a later revision of the order has a response of its own.
+    declined = {"document": response.order_mrid, "received_at": row.created_at, "accepted": False}
+    taken = db.execute(sa.update(orders).filter_by(**declined).values(accepted=True))
+    return response if taken.rowcount else None
 
 
 def last_standing_bid(db: sa.Connection) -> datetime | None:

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from coldflex_cloud.storage.jobs import last_job_at
 from coldflex_cloud.storage.modes import is_live
+from coldflex_cloud.storage.purchases import is_on_retailer
 from coldflex_cloud.storage.views.cover import Cover, read_cover
 from coldflex_cloud.storage.views.earnings import (
     Provisional,
@@ -52,7 +53,8 @@ def read_overview(
     if member is None:
         cover = read_cover(db, now, census, rules.delivery_tolerance)
         recent = recent_quarters(console, db, now)
-        today = estimate_day(recent, console.known_prices(now), rules, local_day(now))
+        is_retailers = is_on_retailer(db, local_day(now), console.config.trading.on_retailer)
+        today = estimate_day(recent, console.known_prices(now), rules, local_day(now), is_retailers)
     return Overview(
         time=now,
         paper_trading=not is_live(db, local_day(now), console.config.trading.live),

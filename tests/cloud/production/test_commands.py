@@ -137,3 +137,10 @@ def test_a_backup_restores_every_table_and_the_ledgers_guard(cloud, tmp_path, ne
         db.execute(book)
     with pytest.raises(sa.exc.DBAPIError, match="append-only"), new.begin() as db:
         db.execute(sa.delete(schema.ledger))
+
+
+def test_a_real_fleet_starts_on_its_retailers_contract_and_a_simulated_one_buys(cloud, tmp_path):
+    cloud("init --simulated --config simulated.yaml")
+    configs = (load_config(tmp_path / name) for name in ("cloud.yaml", "simulated.yaml"))
+    assert [config.trading.energy_contract for config in configs] == ["retailer", "own"]
+    assert "nothing has been planned" in cloud("schedule --day 2026-02-10", status=2)

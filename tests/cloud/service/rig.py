@@ -116,7 +116,10 @@ def flat_plan(now, headroom_kw=HEADROOM_KW):
 
 
 class Rig:
-    def __init__(self, folder, stores=4, start=None, live=False, market=None, database=None):
+    def __init__(
+        self, folder, stores=4, start=None, live=False, market=None, database=None, trading=None
+    ):
+        chosen = trading or {}
         trading = {"live": live, "aggregator_share": 0.1, "energy_bid_share": 0.3}
         trading["smallest_bid_share"] = 0.1
         trading |= {name: folder / name for name in ("tso_inbox", "tso_outbox", "exchange_outbox")}
@@ -126,7 +129,7 @@ class Rig:
             prices={"synthetic_seed": 0},
             tariff={"eur_per_mwh_from_hour": {0: 0}},
             market={"lot_kw": 1, "imbalance_fee_eur_per_mwh": 0} | (market or {}),
-            trading=trading,
+            trading=trading | chosen,
             intraday={"aversion_eur_per_mwh": 0},
             bidding={"deadline_s": None, "scenarios": 3},
         )

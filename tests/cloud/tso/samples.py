@@ -8,8 +8,11 @@ from coldflex_cloud.markets.cim.answers import respond
 from coldflex_cloud.markets.cim.breaches import Breach
 from coldflex_cloud.markets.cim.offers import Bidder
 from coldflex_cloud.markets.cim.tso_side import activation_order, capacity_result, energy_result
+from coldflex_cloud.markets.folders import file_name
 from coldflex_cloud.markets.products import Award, CapacityBid, EnergyBid, Order
 from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.service.outbox import queue_document
+from coldflex_cloud.storage.documents import record_bids, set_document_status
 from coldflex_shared.timegrid import HOUR, QUARTER
 
 DAY = date(2026, 2, 10)
@@ -39,10 +42,16 @@ ALL = {
     "energy": ENERGY,
     "capacity result": RESULT,
     "order": ORDER,
-    "response": respond(ORDER, NOON, [ORDER.series[1].mrid], "Køl & frys <offline>"),
+    "response": respond(ORDER, NOON, {ORDER.series[1].mrid: "Køl & frys <offline>"}),
     "energy result": energy_result(ORDER, 312.25, NOON),
     "acceptance": acknowledge(ORDER.header, NOON),
     "rejection": acknowledge(
         ENERGY.header, NOON, [Breach("a"), Breach("b", ENERGY.series[0].mrid)]
     ),
 }
+
+
+def record_sent_bids(db, document, bids):
+    record_bids(db, document, bids)
+    queue_document(db, "tso", document)
+    set_document_status(db, file_name(document), "sent")

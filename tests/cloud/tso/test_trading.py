@@ -131,11 +131,13 @@ def test_direct_and_misaligned_orders_are_not_taken_for_scheduled_ones():
 
 
 def test_documents_for_others_are_refused():
-    check_addressed(ORDER, Account(), "DK2")
-    with pytest.raises(InputError, match="not DK1"):
-        check_addressed(ORDER, Account(), "DK1")
+    check_addressed(ORDER, Account())
+    capacity_is_energinets = Account(tso_id="OTHER", capacity_tso_id=Account().tso_id)
+    check_addressed(RESULT, capacity_is_energinets)
+    with pytest.raises(InputError, match="not from OTHER to"):
+        check_addressed(ORDER, capacity_is_energinets)
     with pytest.raises(InputError, match="to OTHER"):
-        check_addressed(ORDER, Account(party_id="OTHER"), "DK2")
+        check_addressed(ORDER, Account(party_id="OTHER"))
 
 
 @pytest.mark.parametrize(

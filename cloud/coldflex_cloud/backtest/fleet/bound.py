@@ -18,7 +18,7 @@ from coldflex_cloud.backtest.fleet.cases import Cases, draw_cases
 from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.fleet.outcome import settle_day
 from coldflex_cloud.backtest.records import Arrays, DayRecord
-from coldflex_cloud.markets.clearing import ACTIVATED_MW, BALANCING_PRICE, CAPACITY_PRICE
+from coldflex_cloud.markets.clearing import BALANCING_PRICE, CAPACITY_PRICE, REQUESTED_MW
 from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.markets.rules import MarketRules
@@ -50,7 +50,7 @@ def foresee_period(config: FleetConfig, days: Sequence[date], prices: PriceHisto
     capacity = np.nan_to_num([known[CAPACITY_PRICE[way]] for way in DIRECTIONS]).clip(0) * sells
     balancing = np.array([known[BALANCING_PRICE[way]] for way in DIRECTIONS])
     premium = np.nan_to_num(_SIGNS * (balancing - spot))
-    is_called = np.array([known[ACTIVATED_MW[way]] > 0 for way in DIRECTIONS]) & sells
+    is_called = np.array([known[REQUESTED_MW[way]] > 0 for way in DIRECTIONS]) & sells
     # Buying a kW more makes it up reserve in place of down.
     for_up = capacity[0] - capacity[1]
     gain = (premium + _SIGNS * for_up) * [battery.charge_kw, battery.discharge_kw]

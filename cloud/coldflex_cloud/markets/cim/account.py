@@ -16,9 +16,18 @@ class Account(Settings):
     party_id: str = Field(default="COLDFLEX-PAPER", pattern=_PARTY_ID)
     coding_scheme: Literal["A01", "A10"] = Field(default="A01", description="A01 EIC, A10 GS1.")
     tso_id: str = Field(default=codes.ENERGINET, pattern=_PARTY_ID)
+    capacity_tso_id: str | None = Field(
+        default=None, pattern=_PARTY_ID, description="Who runs the capacity market, if not tso_id."
+    )
+    shared_party_id: bool = Field(
+        default=False, description="Whether others bid, and answer orders, under the same party id."
+    )
     substations: str = Field(
         default="", pattern=r"^[^\x00-\x1f]{0,60}$", description="Comma-separated; empty is all."
     )
     limits_on_capacity_bids: bool = Field(
         default=True, description="Whether capacity bids carry maximum duration and resting time."
     )
+
+    def counterparty_id(self, market: codes.Market) -> str:
+        return (market == "capacity" and self.capacity_tso_id) or self.tso_id

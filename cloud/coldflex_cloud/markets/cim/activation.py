@@ -42,6 +42,7 @@ class Activation:
     order_mrid: str
     order_revision: int
     series: tuple[ActivationSeries, ...]
+    process: str | None = codes.MFRR_PROCESS
 
     @property
     def is_heartbeat(self) -> bool:
@@ -61,6 +62,7 @@ def read(root: Node) -> Activation:
         order_mrid=root.text("order_MarketDocument.mRID"),
         order_revision=root.ordinal("order_MarketDocument.revisionNumber"),
         series=tuple(_read_series(node) for node in root.each("TimeSeries")),
+        process=root.optional("process.processType"),
     )
 
 
@@ -83,7 +85,7 @@ def _read_series(node: Node) -> ActivationSeries:
 def write(document: Activation) -> bytes:
     header = document.header
     out = Writer.document(ROOT, "451-7:activationdocument:6:2")
-    parts.write_header(out, header, _TYPE[document.type])
+    parts.write_header(out, header, _TYPE[document.type], document.process)
     out.interval("activation_Time_Period.timeInterval", document.start, document.end)
     parts.write_coded(out, "domain.mRID", Coded(document.domain) if document.domain else None)
     provider = header.sender if document.type == "response" else header.receiver

@@ -23,6 +23,7 @@ class AllocatedSeries:
     direction: Direction
     points: tuple[Point, ...]
     reasons: tuple[Reason, ...] = ()
+    auction: str | None = None
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,15 @@ class Allocation:
     end: datetime
     domain: str
     series: tuple[AllocatedSeries, ...]
+    process: str | None = codes.MFRR_PROCESS
 
 
 def read(root: Node) -> Allocation:
     market = parts.read_market(root, "TimeSeries")
     start, end = root.interval("reserveBid_Period.timeInterval")
     series = tuple(_read_series(node, market) for node in root.each("TimeSeries"))
-    return Allocation(parts.read_header(root), market, start, end, root.text("domain.mRID"), series)
+    domain, process = root.text("domain.mRID"), root.optional("process.processType")
+    return Allocation(parts.read_header(root), market, start, end, domain, series, process)
 
 
 def _read_series(node: Node, market: Market) -> AllocatedSeries:
@@ -51,12 +54,13 @@ def _read_series(node: Node, market: Market) -> AllocatedSeries:
         direction=parts.read_direction(node),
         points=parts.read_points(node, "quantity", codes.PRICE_ELEMENT[market], held=held),
         reasons=parts.read_reasons(node),
+        auction=node.optional("auction.mRID"),
     )
 
 
 def write(document: Allocation) -> bytes:
     out = Writer.document(ROOT, "451-7:reserveallocationresultdocument:6:4")
-    parts.write_header(out, document.header, _DOCUMENT_TYPE)
+    parts.write_header(out, document.header, _DOCUMENT_TYPE, document.process)
     out.interval("reserveBid_Period.timeInterval", document.start, document.end)
     parts.write_coded(out, "domain.mRID", Coded(document.domain))
     for series in document.series:
@@ -67,7 +71,7 @@ def write(document: Allocation) -> bytes:
 def _write_series(out: Writer, series: AllocatedSeries, market: Market) -> None:
     out.add("mRID", series.mrid)
     out.add(_BID_MRID, series.bid_mrid)
-    out.add("auction.mRID", codes.AUCTION[market])
+    out.add("auction.mRID", series.auction or codes.AUCTION[market])
     out.add("businessType", codes.MFRR_BUSINESS)
     parts.write_areas(out, series.area)
     out.add("quantity_Measurement_Unit.name", "MAW")

@@ -1,14 +1,13 @@
 """What the TSO's documents mean for us, and our response to an order."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
 from coldflex_cloud.markets.cim import codes
 from coldflex_cloud.markets.cim.account import Account
-from coldflex_cloud.markets.cim.acknowledgement import Acknowledgement
 from coldflex_cloud.markets.cim.activation import Activation
 from coldflex_cloud.markets.cim.allocation import Allocation
 from coldflex_cloud.markets.cim.documents import Document
@@ -19,19 +18,17 @@ from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
 
 
-def check_addressed(document: Document, account: Account, zone: str) -> None:
-    """Refuse a document that is not from our TSO, to us, about our zone."""
-    header = document.header
-    route = header.sender.code.id, header.receiver.code.id
-    if route != (account.tso_id, account.party_id):
+def check_addressed(document: Document, account: Account) -> None:
+    """Refuse a document that is not from our TSO to us. The capacity market orders nothing."""
+    header, senders = document.header, [account.tso_id]
+    if account.capacity_tso_id and not isinstance(document, Activation):
+        senders.append(account.capacity_tso_id)
+    sender, receiver = header.sender.code.id, header.receiver.code.id
+    if sender not in senders or receiver != account.party_id:
         raise InputError(
-            f"document {header.mrid} is from {route[0]} to {route[1]}, "
-            f"not from {account.tso_id} to {account.party_id}"
+            f"document {header.mrid} is from {sender} to {receiver}, "
+            f"not from {' or '.join(senders)} to {account.party_id}"
         )
-    if not isinstance(document, Acknowledgement):
-        for series in document.series:
-            if series.area != codes.ZONE_AREA[zone]:
-                raise InputError(f"document {header.mrid} is for area {series.area}, not {zone}")
 
 
 def awards_of(result: Allocation) -> list[Award]:
@@ -71,13 +68,18 @@ def orders_of(activation: Activation) -> list[Order]:
 
 
 def respond(
-    order: Activation, created: datetime, unavailable: Collection[str] = (), why: str | None = None
+    order: Activation, created: datetime, unavailable: Mapping[str, str] | None = None
 ) -> Activation:
-    """Echo the order and every series: activated, but for the bid ids in `unavailable`."""
+    """Echo the order and every series: activated, but for the bid ids given a reason."""
+    unavailable = unavailable or {}
     if unknown := set(unavailable) - {series.mrid for series in order.series}:
         raise ValueError(f"order {order.order_mrid} has no bid {min(unknown)}")
     series = tuple(
-        replace(one, status="unavailable", reasons=(Reason(codes.UNIT_UNAVAILABLE, why),))
+        replace(
+            one,
+            status="unavailable",
+            reasons=(Reason(codes.UNIT_UNAVAILABLE, unavailable[one.mrid]),),
+        )
         if one.mrid in unavailable
         else replace(one, status="activated", reasons=())
         for one in order.series

@@ -33,19 +33,25 @@ _READERS: dict[str, Callable[[Node], Document]] = {
 
 def read_document(content: bytes, source: str) -> Document:
     """`source` names the document in error messages."""
-    root = parse_xml(content, source)
+    return read_root(parse_xml(content, source))
+
+
+def read_root(root: Node) -> Document:
     if root.name not in _READERS:
         raise root.error(f"not a document that Coldflex reads: {', '.join(KINDS.values())}")
     return _READERS[root.name](root)
 
 
-def load_document(path: Path) -> Document:
+def read_content(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            return file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    return read_document(content, str(path))
+
+
+def load_document(path: Path) -> Document:
+    return read_document(read_content(path), str(path))
 
 
 def write_document(document: Writable) -> bytes:

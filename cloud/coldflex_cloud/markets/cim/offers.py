@@ -78,7 +78,7 @@ class Bidder:
         sender = Party(
             Coded(self.account.party_id, self.account.coding_scheme), codes.PROVIDER_ROLE
         )
-        receiver = Party(Coded(self.account.tso_id), codes.ALLOCATOR_ROLE)
+        receiver = Party(Coded(self.account.counterparty_id(market)), codes.ALLOCATOR_ROLE)
         return Header(self._id(market, "document", key), sender, receiver, created)
 
     def _series(self, market: Market, bid: CapacityBid | EnergyBid, rung: int) -> BidSeries:

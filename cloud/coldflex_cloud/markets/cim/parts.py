@@ -90,11 +90,13 @@ def read_header(root: Node) -> Header:
     )
 
 
-def write_header(out: Writer, header: Header, document_type: str) -> None:
+def write_header(
+    out: Writer, header: Header, document_type: str, process: str | None = codes.MFRR_PROCESS
+) -> None:
     out.add("mRID", header.mrid)
     out.add("revisionNumber", header.revision)
     out.add("type", document_type)
-    out.add("process.processType", codes.MFRR_PROCESS)
+    out.add("process.processType", process)
     write_party(out, "sender", header.sender)
     write_party(out, "receiver", header.receiver)
     out.add("createdDateTime", header.created)

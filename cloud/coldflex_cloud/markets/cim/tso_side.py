@@ -45,7 +45,7 @@ def capacity_result(
         left_mw[award.start, award.direction] += codes.to_mw(award.quantity_kw)
         prices[award.start, award.direction] = _price(award.price_eur_per_mw_h)
     header = _reply_header(document, codes.ALLOCATOR_ROLE, created, "result")
-    series = []
+    series, auction = [], codes.AUCTION["capacity"]
     for bid, point, _ in sorted(_offers(document, "capacity"), key=lambda offer: offer[2]):
         key = point.start, bid.direction
         taken_mw = min(point.quantity_mw, left_mw[key])
@@ -53,7 +53,9 @@ def capacity_result(
         mrid = codes.derive_id(header.mrid, bid.mrid, point.start.isoformat())
         points = (Point(point.start, point.end, taken_mw, prices.get(key)),)
         fate = (Reason(_fate(taken_mw, point.quantity_mw)),)
-        series.append(AllocatedSeries(mrid, bid.mrid, bid.area, bid.direction, points, fate))
+        series.append(
+            AllocatedSeries(mrid, bid.mrid, bid.area, bid.direction, points, fate, auction)
+        )
     if any(left_mw.values()):
         raise ValueError(f"the awards exceed the bids of document {document.header.mrid}")
     return Allocation(
@@ -98,6 +100,7 @@ def energy_result(order: Activation, price_eur_per_mwh: float, created: datetime
             direction=one.direction,
             points=tuple(replace(p, price_eur=_price(price_eur_per_mwh)) for p in one.points),
             reasons=one.reasons,
+            auction=codes.AUCTION["energy"],
         )
         for one in order.series
     )

@@ -30,7 +30,7 @@ def bid_capacity(context: Context, db: sa.Connection, start: datetime, now: date
     write_positions(db, start, **columns)
     if decision.bids:
         document = context.bidder.capacity_document(day, decision.bids, "gate", now)
-        tso = counterparty("tso", config.trading.live)
+        tso = counterparty("capacity", config.trading.live)
         queue_bids(db, tso, document, decision.bids, config.market, capacity_gate(day))
 
 

@@ -6,21 +6,24 @@ import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.decisions.day_ahead import METERED_DAYS, decide_day_ahead, expected_kw
-from coldflex_cloud.markets.exchange_files import orders_csv, purchase_csv
+from coldflex_cloud.markets.exchange_files import orders_csv, purchase_csv, series_csv
 from coldflex_cloud.markets.rules import day_ahead_gate
+from coldflex_cloud.models.answers import Answers
 from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.models.price_response.fleet_model import MEMORY, Steering
 from coldflex_cloud.prices.history import Series
+from coldflex_cloud.service.alerts.lots import warn_of_large_lots
 from coldflex_cloud.service.context import Context
-from coldflex_cloud.service.outbox import counterparty, day_ahead_file
+from coldflex_cloud.service.outbox import counterparty
 from coldflex_cloud.service.response_history import read_history
 from coldflex_cloud.storage.documents import document_status, queue_file
+from coldflex_cloud.storage.jobs import DAY_AHEAD_JOB, job_status
 from coldflex_cloud.storage.positions import (
     read_awards,
     read_site_quarters,
-    write_positions,
     write_site_quarters,
 )
+from coldflex_cloud.storage.purchases import book_purchase, day_ahead_file, forecast_file
 from coldflex_cloud.storage.questions import read_answers
 from coldflex_cloud.storage.steering import read_day_orders, read_latest_fit, write_day_orders
 from coldflex_shared.arrays import Floats
@@ -36,6 +39,10 @@ def buy_day_ahead(context: Context, db: sa.Connection, start: datetime, now: dat
     metered_kw, awards = _metered_kw(db, fleet), read_awards(db, start, quarters)
     steering, known = _steering(context, db, start, now), context.known_prices(now)
     answers = read_answers(db, "power", day, fleet.sites, fleet.controllable.tolist())
+    if config.trading.on_retailer:
+        _hand_over_forecast(context, db, start, fleet, metered_kw, answers)
+        warn_of_large_lots(db, config, fleet, now)
+        return
 
     decision = decide_day_ahead(
         day, fleet, metered_kw, awards, steering, known, context.policy, answers=answers
@@ -49,10 +56,34 @@ def buy_day_ahead(context: Context, db: sa.Connection, start: datetime, now: dat
         content = orders_csv(decision.orders, start, config.zone)
     exchange = counterparty("exchange", config.trading.live)
     queue_file(db, exchange, day_ahead_file(day), content.encode(), now, day_ahead_gate(day))
+    warn_of_large_lots(db, config, fleet, now)
+
+
+def _hand_over_forecast(
+    context: Context,
+    db: sa.Connection,
+    start: datetime,
+    fleet: Fleet,
+    metered_kw: Floats,
+    answers: Answers | None,
+) -> None:
+    """Instead of a purchase. It has no gate: a late forecast still serves the party intraday."""
+    config, day = context.config, local_day(start)
+    site_kw = expected_kw(fleet, metered_kw, start, quarters_in(day))
+    if answers is not None:
+        site_kw[answers.answered] = answers.series_kw["power"][answers.answered].mean(axis=1)
+    write_site_quarters(db, start, fleet.sites, day_ahead_kw=site_kw)
+    book_purchase(db, day, np.zeros(quarters_in(day)), fleet.now)
+    content = series_csv({"planned_load": site_kw.sum(axis=0)}, start, config.zone).encode()
+    exchange = counterparty("exchange", config.trading.live)
+    queue_file(db, exchange, forecast_file(day), content, fleet.now, None)
 
 
 def clear_day_ahead(context: Context, db: sa.Connection, start: datetime, now: datetime) -> None:
     day = local_day(start)
+    if job_status(db, DAY_AHEAD_JOB, start) == "missed":
+        # Nothing bought is a gap for intraday to close, which an unknown purchase is not.
+        book_purchase(db, day, np.zeros(quarters_in(day)), now)
     if (placed := read_day_orders(db, day)) is None:
         return
     spot = context.known_prices(now).day(Series.SPOT, day)
@@ -85,5 +116,5 @@ def _book(
 ) -> None:
     site_kw = expected_kw(fleet, metered_kw, start, len(bought_kw))
     shares = site_kw / np.maximum(site_kw.sum(axis=0), 1e-9)
-    write_positions(db, start, day_ahead_kw=bought_kw)
+    book_purchase(db, local_day(start), bought_kw, fleet.now)
     write_site_quarters(db, start, fleet.sites, day_ahead_kw=shares * bought_kw)

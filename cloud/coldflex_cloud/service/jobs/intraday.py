@@ -29,6 +29,7 @@ from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_cloud.storage.jobs import is_traded
 from coldflex_cloud.storage.meters import read_deliveries
 from coldflex_cloud.storage.positions import read_positions
+from coldflex_cloud.storage.purchases import is_on_retailer
 from coldflex_shared.messages import HEADROOM_MINUTES
 from coldflex_shared.timegrid import QUARTER, local_day
 
@@ -48,6 +49,8 @@ class IntradayTrader:
     def trade(self, db: sa.Connection, quarter: datetime, now: datetime) -> None:
         context, first = self._context, quarter - PAST_QUARTERS * QUARTER
         if not (is_traded(db, quarter) and context.is_in_mode(db, quarter)):
+            return
+        if is_on_retailer(db, local_day(quarter), context.config.trading.on_retailer):
             return
         known, policy = context.known_prices(now), context.policy
         due_kw = stored.read_due_kw(db, first, 2 * PAST_QUARTERS)

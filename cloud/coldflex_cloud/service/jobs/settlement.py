@@ -10,10 +10,12 @@ from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.service.context import Context
 from coldflex_cloud.settlement.day import Terms
 from coldflex_cloud.storage.alerts import raise_alert
+from coldflex_cloud.storage.confirmations import days_confirmed_since
 from coldflex_cloud.storage.jobs import is_traded
 from coldflex_cloud.storage.meters import meter_late_telemetry, meter_quarters
 from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.positions import read_ordered_kw, read_site_quarters
+from coldflex_cloud.storage.purchases import is_on_retailer
 from coldflex_cloud.storage.settlements import Settled, settle_day, settled_days
 from coldflex_shared.errors import InputError
 from coldflex_shared.timegrid import DAY, LOCAL, QUARTER, day_start, local_day, quarters_in
@@ -47,6 +49,7 @@ def _settle(context: Context, db: sa.Connection, day: date, now: datetime) -> Se
         aggregator_share=config.trading.aggregator_share,
         notes=(prices.label, *(() if live else ("Paper trading: no money moved.",))),
         live=live,
+        on_retailer=is_on_retailer(db, day, config.trading.on_retailer),
     )
     return settle_day(db, day, prices, terms, now)
 
@@ -67,12 +70,13 @@ def close_day(context: Context, db: sa.Connection, start: datetime, now: datetim
 
 
 def revise_days(context: Context, db: sa.Connection, start: datetime, now: datetime) -> None:
-    """Settle again the recent days, and any older ones for which telemetry has come late.
+    """Settle again the recent days, and any older ones with late telemetry or confirmations.
 
     Each step can be repeated harmlessly and is committed by itself, so others need not wait.
     """
     late = meter_late_telemetry(db)
     touched = {day + shift * DAY for day in late for shift in (-1, 0, 1)}
+    touched |= days_confirmed_since(db, start)
     for day in settled_days(db, local_day(start) - REVISED_FOR, touched):
         try:
             _settle(context, db, day, now)

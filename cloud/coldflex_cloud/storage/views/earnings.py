@@ -11,6 +11,7 @@ from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.settlement import ledger
 from coldflex_cloud.settlement.members import energy_bills_eur
 from coldflex_cloud.settlement.quarters import Volumes, settle_quarters
+from coldflex_cloud.settlement.retailer import on_retailer, without_fees
 from coldflex_cloud.storage.schema import ledger as entries
 from coldflex_cloud.storage.schema import member_days, settlements
 from coldflex_cloud.storage.views.quarters import FleetQuarters
@@ -40,13 +41,15 @@ class SettledDay:
 
 
 def estimate_day(
-    fleet: FleetQuarters, prices: PriceHistory, rules: MarketRules, day: date
+    fleet: FleetQuarters, prices: PriceHistory, rules: MarketRules, day: date, is_retailers: bool
 ) -> Provisional | None:
     counted = np.array([local_day(time) == day for time in fleet.times])
     counted &= ~np.isnan(fleet["metered_kw"]) & _is_priced(fleet, prices)
     if not counted.any():
         return None
     volumes = _volumes(fleet, counted)
+    if is_retailers:
+        volumes, rules = on_retailer(volumes), without_fees(rules)
     eur = {name: float(v.sum()) for name, v in settle_quarters(volumes, prices, rules).items()}
     pool_eur = sum(eur.values()) + float(energy_bills_eur(volumes, prices).sum())
     parts = [round(part, 2) for part in (pool_eur, eur["capacity"], eur["penalty"] + eur["fees"])]
