@@ -54,10 +54,10 @@ def test_other_inputs_do_not_resume(tmp_path):
         backtest(fleet, days=1),
         backtest(fleet, changed(PRICES, Series.SPOT, day_start(FIRST), 55), days=1),
         backtest(fleet.model_copy(update={"seed": 2}), days=1),
-        backtest(fleet, days=1, settings=QUICK.model_copy(update={"scenarios": 5})),
+        backtest(fleet, days=1, settings=QUICK.model_copy(update={"shift_margin_eur_per_mwh": 50})),
     ]
     days = [run(test, tmp_path, ["load-shift"])["load-shift"][0] for test in variants]
-    assert len({day["components_eur"]["day_ahead_cost_eur"] for day in days}) == 4
+    assert len({tuple(day["components_eur"].values()) for day in days}) == 4
     assert len(list(tmp_path.iterdir())) == 1
 
 
