@@ -33,7 +33,7 @@ from coldflex_cloud.models.firm.record import HeadroomRecord, forecast_headroom_
 from coldflex_cloud.models.fleet import Fleet, fleet_battery
 from coldflex_cloud.models.stacked.opportunity import deliverable_kw, ladder_kw, opportunity_costs
 from coldflex_cloud.models.stacked.outlook import Outlook, look_out
-from coldflex_cloud.models.supply import ReserveSupply
+from coldflex_cloud.models.supply import ReserveSupply, supplies
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.settings import BiddingSettings
 from coldflex_cloud.solving.deadline import SolveFailed, call_within
@@ -121,8 +121,8 @@ def decide_capacity(
     sure_kw = {way: one.firm_kw for way, one in firm.items()}
     if asked is None:
         return CapacityDecision(bids, forecast_kw, sure_kw)
-    for way, share in asked.shares.items():
-        answered = ReserveSupply.of(asked.answers, way)
+    for way, answered in supplies(asked.answers).items():
+        share = asked.shares[way]
         bids += answered_bids(day, way, answered, share, policy)
         unpaid_kw = answered.hourly_kw[0].repeat(4, axis=1)
         forecast_kw[way] = forecast_kw[way] + unpaid_kw.mean(axis=0)

@@ -36,6 +36,9 @@ SCENARIO_TRUST = 0.6
 LEVEL_TRUST = 0.5
 MOST_LEVEL = 1.3
 """The answers' level is drawn halfway to that of the last days' meters, within this ratio."""
+MOST_RATIO = 2.0
+MOST_PEAK = 6.0
+"""Of a store's usual load: the furthest that its answers' mean, and their peak, are believed."""
 COLD_WORTH = 0.9
 """Of the median price: what the cold left at midnight saves on the next day."""
 
@@ -68,7 +71,8 @@ def decide_day_ahead(
     if answers is not None and not policy.steering.identifies(day):
         site_kw = expected_kw(fleet, metered_kw, start, quarters)
         tariff = policy.tariff_eur_per_mwh(start, quarters)
-        return DayAheadDecision(answered_orders(answers, site_kw, tariff, lot_kw), None)
+        orders = answered_orders(answers, site_kw, tariff, lot_kw, policy.steering.enabled)
+        return DayAheadDecision(orders, None)
     if steering and not policy.steering.identifies(day) and (days := past_spot(known, day)):
         battery = fleet_battery(fleet, start, quarters)
         tariff = policy.tariff_eur_per_mwh(start, quarters)
@@ -93,24 +97,33 @@ def decide_day_ahead(
     return DayAheadDecision(Orders(tuple(nearest_lots_kw(hourly_kw, lot_kw).tolist())), None)
 
 
-def answered_orders(answers: Answers, usual_kw: Floats, tariff: Floats, lot_kw: float) -> Orders:
+def answered_orders(
+    answers: Answers, usual_kw: Floats, tariff: Floats, lot_kw: float, is_flexible: bool
+) -> Orders:
     """An exclusive group with a block for each scenario, on top of what all of them draw.
 
     The auction takes the block that is cheapest at the real prices, which is the one nearest to
-    what the gateways will then do. `usual_kw` is by site and quarter, from the meters.
+    what the gateways will then do. `usual_kw` is by site and quarter, from the meters. A store
+    whose answer is far from that is bought its usual load. Unless `is_flexible`, all is firm.
     """
-    power_kw = answers.series_kw["power"].sum(axis=0)
-    metered_mean_kw = usual_kw[answers.answered].sum(axis=0).mean()
+    site_kw, site_usual_kw = answers.series_kw["power"], usual_kw.mean(axis=1)
+    ratio = site_kw.mean(axis=(1, 2)) / np.maximum(site_usual_kw, 1e-9)
+    is_believed = answers.answered & (ratio > 1 / MOST_RATIO) & (ratio < MOST_RATIO)
+    is_believed &= site_kw.max(axis=(1, 2)) < MOST_PEAK * site_usual_kw
+    power_kw, metered_mean_kw = site_kw[is_believed].sum(axis=0), site_usual_kw[is_believed].sum()
     level = np.clip(metered_mean_kw / max(power_kw.mean(), 1e-9), 1 / MOST_LEVEL, MOST_LEVEL)
     mean_kw = power_kw.mean(axis=0)
     blocks_kw = level**LEVEL_TRUST * mean_kw + SCENARIO_TRUST * (power_kw - mean_kw)
-    blocks_kw = nearest_lots_kw(blocks_kw + usual_kw[~answers.answered].sum(axis=0), lot_kw).clip(0)
+    blocks_kw = nearest_lots_kw(blocks_kw + usual_kw[~is_believed].sum(axis=0), lot_kw).clip(0)
     firm_kw = blocks_kw.min(axis=0)
     blocks_kw, kept = np.unique((blocks_kw - firm_kw).round(6), axis=0, return_index=True)
-    if not blocks_kw.any(axis=1).all():
+    if not (is_flexible and blocks_kw.any(axis=1).all()):
         return Orders(tuple(nearest_lots_kw(firm_kw + blocks_kw.mean(axis=0), lot_kw).tolist()))
     spot = np.array([one.price_eur_per_mwh for one in answers.question.scenarios])
-    cold_kwh = SCENARIO_TRUST * answers.stored_kwh.sum(axis=0)[kept]
+    day_kwh = 24 * site_usual_kw[:, None]
+    cold_kwh = (
+        SCENARIO_TRUST * answers.stored_kwh.clip(-day_kwh, day_kwh)[is_believed].sum(axis=0)[kept]
+    )
     own_cost = blocks_kw @ tariff - COLD_WORTH * np.median(spot + tariff) * cold_kwh / QUARTER_H
     return Orders(tuple(firm_kw.tolist()), groups=(exclusive_group(blocks_kw, own_cost, 0.0),))
 

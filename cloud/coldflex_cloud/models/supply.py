@@ -1,10 +1,11 @@
 """What reserve costs the stores that answered, hour by hour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.models.answers import Answers
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
@@ -32,6 +33,9 @@ class ReserveSupply:
     def most_kw(self) -> Floats:
         return np.asarray(self.hourly_kw[-1].mean(axis=0))
 
+    def within(self, most_kw: Floats) -> Self:
+        return replace(self, hourly_kw=np.minimum(self.hourly_kw, np.maximum(most_kw, 0.0)))
+
     def marginal_cost(self, hour: int, held_kw: Floats) -> Floats:
         """Reserve is sold before spot is known, so the last kilowatt costs its mean over spot."""
         costs = []
@@ -40,3 +44,15 @@ class ReserveSupply:
             prices = np.append(self.prices, BEYOND_ASKED * self.prices[-1])
             costs.append(np.interp(held_kw, np.append(curve_kw, reach_kw), prices))
         return np.asarray(np.mean(costs, axis=0))
+
+
+def supplies(answers: Answers) -> dict[Direction, ReserveSupply]:
+    """Up takes running cold and down running warm, so down gets only the room that up leaves."""
+    offered = {
+        way: ReserveSupply.of(answers, way) for way in DIRECTIONS if way in answers.series_kw
+    }
+    if len(offered) == 2:
+        both_kw = (answers.series_kw["up"] + answers.series_kw["down"]).sum(axis=0)
+        hourly_kw = both_kw.reshape(len(both_kw), -1, 4).min(axis=2)
+        offered["down"] = offered["down"].within(hourly_kw.mean(axis=0) - offered["up"].most_kw)
+    return offered

@@ -60,15 +60,15 @@ class Broadcaster:
         self._signal: PriceSignal | None = None
         self._holding: _Holding | None = None
         self._repeated: object = None
-        self._asked: str | None = None
+        self._asked: object = None
+        self._owes_reserve = False
 
     def due(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
         hour = floor_to(now, HOUR)
         repeats = (connection, hour) != self._repeated
-        others = self._reserves(db, hour, now) if repeats else []
-        asked, self._asked = self._asked, open_question_id(db, now)
-        if self._asked is not None and (repeats or self._asked != asked):
-            others = [*others, Outgoing(None, read_question(db, self._asked))]
+        reserves = self._reserves(db, hour, now) if repeats or self._owes_reserve else []
+        self._owes_reserve = reserves is None
+        others = [*(reserves or ()), *self._question(db, now, connection)]
         signal = self._price_signal(db, floor_to(now), now)
         is_news = signal is not self._signal
         if signal is not None and is_news:
@@ -78,6 +78,16 @@ class Broadcaster:
         if signal is not None and (is_news or repeats):
             return [Outgoing(None, signal), *others]
         return others
+
+    def _question(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
+        """Asked anew on a new connection, since answers sent meanwhile were lost."""
+        question_id = open_question_id(db, now)
+        before, self._asked = self._asked, (question_id, connection)
+        if question_id is None or before == self._asked:
+            return []
+        return [
+            Outgoing(None, read_question(db, question_id).model_copy(update={"issued_at": now}))
+        ]
 
     def _price_signal(
         self, db: sa.Connection, start: datetime, now: datetime
@@ -102,7 +112,8 @@ class Broadcaster:
             synthetic=known.synthetic,
         )
 
-    def _reserves(self, db: sa.Connection, start: datetime, now: datetime) -> list[Outgoing]:
+    def _reserves(self, db: sa.Connection, start: datetime, now: datetime) -> list[Outgoing] | None:
+        """None while no store has been heard, as after an outage: they keep what they were told."""
         position = read_positions(db, start, _QUARTERS)
         sold_kw = np.array([position[f"sold_{way}_kw"] for way in DIRECTIONS])
         held = self._holding
@@ -112,6 +123,8 @@ class Broadcaster:
         usual_kw = np.array([fleet.outlook_kw(way, start, 96).mean(axis=1) for way in DIRECTIONS])
         usual_kw *= fleet.controllable
         holders = frozenset((way, fleet.sites[site]) for way, site in np.argwhere(usual_kw))
+        if sold_kw.any() and not holders:
+            return None
         if held is None or not held.covers(start, sold_kw, holders):
             messages = self._shared_out(db, fleet, start, sold_kw, usual_kw)
             held = _Holding(start, sold_kw, holders, messages)

@@ -41,6 +41,11 @@ def open_question_id(db: sa.Connection, now: datetime) -> str | None:
     return asked
 
 
+def question_id_of(db: sa.Connection, about: str, day: date) -> str | None:
+    asked: str | None = db.scalar(sa.select(questions.c.id).filter_by(about=about, day=day))
+    return asked
+
+
 def read_question(db: sa.Connection, question_id: str) -> Question:
     query = sa.select(questions.c.message).filter_by(id=question_id)
     return Question.model_validate_json(db.execute(query).scalar_one())
@@ -61,7 +66,7 @@ def read_answers(
     db: sa.Connection, about: str, day: date, sites: Sequence[str], counted: Sequence[bool]
 ) -> Answers | None:
     """Of the `counted` sites. None if nothing was asked, or none of them has answered."""
-    if (asked := db.scalar(sa.select(questions.c.id).filter_by(about=about, day=day))) is None:
+    if (asked := question_id_of(db, about, day)) is None:
         return None
     names = {site for site, counts in zip(sites, counted, strict=True) if counts}
     rows = db.execute(sa.select(answers.c.site, answers.c.message).filter_by(question=asked)).all()

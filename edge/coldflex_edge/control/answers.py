@@ -1,7 +1,8 @@
 """Answering the cloud's questions about tomorrow, by solving the MPC for each scenario."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 
@@ -29,6 +30,33 @@ from coldflex_shared.timegrid import QUARTER
 
 GROUP_CASES = 8
 """Cases solved together, which bounds the memory that many scenarios take."""
+MOST_TRIES = 3
+
+
+class Answerer:
+    """Works each question out once, and repeats the answer if the cloud asks again."""
+
+    def __init__(self) -> None:
+        self._question_id: str | None = None
+        self._tries = 0
+        self._answer: Answer | None = None
+        self._sent_for: datetime | None = None
+
+    def answer(self, question: Question, work_out: Callable[[], Answer | None]) -> Answer | None:
+        if question.id != self._question_id:
+            self._question_id, self._tries, self._answer, self._sent_for = (
+                question.id,
+                0,
+                None,
+                None,
+            )
+        if self._answer is None and self._tries < MOST_TRIES:
+            self._tries += 1
+            self._answer = work_out()
+        if self._answer is None or self._sent_for == question.issued_at:
+            return None
+        self._sent_for = question.issued_at
+        return self._answer
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from coldflex_edge.control.activation_cost import activation_cost
 from coldflex_edge.control.alarms import IGNORED_ALARM_AFTER_S, CaseAlarms
-from coldflex_edge.control.answers import pose
+from coldflex_edge.control.answers import Answerer, pose
 from coldflex_edge.control.correction import ForecastCorrection
 from coldflex_edge.control.dispatched import dispatched_paths
 from coldflex_edge.control.flexibility import Flexible
@@ -81,7 +81,7 @@ class Controller:
         self._order: Order | None = None
         self._planned_for: object = None
         self._far: _FarLook | None = None
-        self._answered: str | None = None
+        self._answerer = Answerer()
         self._wished_c: Mapping[str, float] = {}
         self._writes_left: Mapping[str, int] = {}
 
@@ -280,16 +280,19 @@ class Controller:
     def _answer(
         self, now: datetime, question: Question | None, own_c: Mapping[str, float]
     ) -> Answer | None:
-        """Each question is answered once, by a store that is following prices."""
-        planner = self._planner
-        if question is None or question.id == self._answered or now >= question.expires_at:
+        """Only a store that is following prices answers."""
+        planner, solved = self._planner, self._planner.solved
+        if question is None or now >= question.expires_at:
             return None
-        if planner.solved is None or not planner.setpoints_c or planner.failing:
+        if solved is None or not planner.setpoints_c or planner.failing:
             return None
-        self._answered = question.id
-        situation = survey(now, self._estimator, own_c, planner.solved.inputs.steered, HORIZON)
-        asked = pose(question, situation, planner, self._spec.rack_kw, self._writes_left)
-        return None if asked is None else planner.deadline.run(asked.answer)
+
+        def work_out() -> Answer | None:
+            situation = survey(now, self._estimator, own_c, solved.inputs.steered, HORIZON)
+            asked = pose(question, situation, planner, self._spec.rack_kw, self._writes_left)
+            return None if asked is None else planner.deadline.run(asked.answer)
+
+        return self._answerer.answer(question, work_out)
 
     def _movable(self, scheduled_c: Mapping[str, float]) -> dict[str, Movable]:
         """A case that did not take its last setpoint is not counted on."""

@@ -92,7 +92,7 @@ class Planner:
 
     def must_solve(self, inputs: Inputs, start: datetime) -> bool:
         solved = self.solved
-        if solved is None or not timedelta(0) <= start - solved.at < POLICY_LASTS:
+        if self.failing or solved is None or not timedelta(0) <= start - solved.at < POLICY_LASTS:
             return True
         return inputs.differ(solved.inputs, start)
 

@@ -7,7 +7,7 @@ from coldflex_cloud.decisions.margins import answered_share, delivered_share
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.answers import Answers
 from coldflex_cloud.models.firm.record import HeadroomRecord
-from coldflex_cloud.models.supply import ReserveSupply
+from coldflex_cloud.models.supply import ReserveSupply, supplies
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.storage import schema
 from coldflex_shared.messages import Answer, Outcome, Question, Reserve, Scenario
@@ -51,9 +51,15 @@ def test_reserve_is_sold_and_held_where_it_is_cheap(new_rig):
     assert [held_kw(rig, site, "11:00") for site in rig.stores] == [40, 40]
     assert rig.rows(schema.positions, quarter=at("11:00"))[0].held_up_kw == 80
 
+    rig.clock.advance(600)
+    rig.restart()
+    rig.step_service()  # Before any store has been heard again.
+    rig.stores["s0"].listen()
+    assert held_kw(rig, "s0", "10:00") == 40
+
 
 def test_the_purchase_leaves_the_hour_that_turns_out_dear(new_rig):
-    rig = new_rig(stores=3, start=at("11:05", EVE))
+    rig = new_rig(stores=4, start=at("11:05", EVE))
     for day, wall in ((EVE, "08:00"), (EVE - DAY, "18:00"), (D, "18:00")):
         rig.prices.set(Series.SPOT, at(wall, day), 500, quarters=4)
     rig.run_until(at("11:20", EVE))
@@ -63,6 +69,7 @@ def test_the_purchase_leaves_the_hour_that_turns_out_dear(new_rig):
 
     answer(rig, "s0", pausing_when_dear)
     answer(rig, "s1", lambda _: Outcome(power_kw=[5000] * 95))  # Too short, so counted as silent.
+    answer(rig, "s2", lambda _: Outcome(power_kw=[5000] * 96))  # Fifty times its load.
     rig.run_until(at("11:45", EVE))
     rig.skip_to(at("13:15", EVE))
     rig.run_until(at("13:25", EVE))
@@ -72,7 +79,7 @@ def test_the_purchase_leaves_the_hour_that_turns_out_dear(new_rig):
     }
     # One of four scenarios pauses at each time, and a block lies 0.6 of the way from their mean.
     # The answers' mean is 2 % below the store's usual load, which lifts their mean by 1 %.
-    assert bought == pytest.approx({"08:00": 290.8, "12:00": 301.1, "18:00": 230.8}, abs=0.1)
+    assert bought == pytest.approx({"08:00": 390.8, "12:00": 401.1, "18:00": 330.8}, abs=0.1)
     assert not rig.rows(schema.alerts, kind="job-failed")
 
 
@@ -82,10 +89,8 @@ def test_an_answer_to_no_open_question_is_not_stored(rig):
     assert not rig.rows(schema.answers)
 
 
-def test_reserve_costs_its_mean_over_the_spot_scenarios():
-    asked = [(spot, price) for spot in (50, 300) for price in (0, 40)]
-    scenarios = [Scenario(price_eur_per_mwh=[s] * 4, up_eur_per_mw_h=p) for s, p in asked]
-    question = Question(
+def one_hour(scenarios):
+    return Question(
         id="q",
         issued_at=at("00:00"),
         expires_at=at("00:00") + HOUR,
@@ -94,12 +99,29 @@ def test_reserve_costs_its_mean_over_the_spot_scenarios():
         minutes=30,
         scenarios=scenarios,
     )
+
+
+def test_reserve_costs_its_mean_over_the_spot_scenarios():
+    asked = [(spot, price) for spot in (50, 300) for price in (0, 40)]
+    scenarios = [Scenario(price_eur_per_mwh=[s] * 4, up_eur_per_mw_h=p) for s, p in asked]
+    question = one_hour(scenarios)
     outcomes = [Outcome(up_kw=[kw, 50, 50, 50]) for kw in (10, 10, 0, 10)]
     answers = Answers.of(question, ["s"], [("s", Answer(question_id="q", outcomes=outcomes))])
     supply = ReserveSupply.of(answers, "up")
     # The fifth kilowatt is free on the cheap day, and costs half of 40 on the dear one.
     assert supply.most_kw.tolist() == [10]
     assert supply.marginal_cost(0, np.array([5.0])).tolist() == [10]
+
+
+def test_one_kilowatt_of_room_is_not_sold_both_ways():
+    offers = [{}, {"up_eur_per_mw_h": 40}, {"down_eur_per_mw_h": 40}]
+    question = one_hour([Scenario(price_eur_per_mwh=[50] * 4, **offer) for offer in offers])
+    outcomes = [Outcome(up_kw=[up] * 4, down_kw=[10 - up] * 4) for up in (5, 8, 1)]
+    answers = Answers.of(question, ["s"], [("s", Answer(question_id="q", outcomes=outcomes))])
+    assert {way: one.most_kw.item() for way, one in supplies(answers).items()} == {
+        "up": 8,
+        "down": 2,
+    }
 
 
 @pytest.mark.parametrize("seed", range(3))

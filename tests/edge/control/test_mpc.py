@@ -106,6 +106,9 @@ def answer_to(asked, mode="control", **commands):
     answer = rig.run(5 / 60, mode=mode, prices=signal, question=asked, **commands).decision.answer
     again = rig.run(5 / 60, mode=mode, prices=signal, question=asked, **commands).decision.answer
     assert again is None
+    repeated = asked.model_copy(update={"issued_at": rig.plant.now})
+    rig.run(5 / 60, mode=mode, prices=signal, question=repeated, **commands)
+    assert rig.decision.answer is answer
     return answer
 
 
@@ -133,7 +136,7 @@ def test_the_power_answered_leaves_each_scenarios_dear_hours_unless_reserve_is_s
         down_kw=[],
     )
     holding_kw = answer_to(asked, reserve=reserve).outcomes[0].power_kw
-    assert late_kw[64:76].mean() < 2.0 < np.mean(holding_kw[64:76])
+    assert np.mean(holding_kw[64:76]) > late_kw[64:76].mean() + 1.0
 
 
 def test_no_answer_comes_from_an_observing_store_or_for_a_day_beyond_the_horizon():

@@ -14,6 +14,7 @@ from coldflex_cloud.models.price_response.fleet_model import MEMORY, Steering
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.alerts.lots import warn_of_large_lots
 from coldflex_cloud.service.context import Context
+from coldflex_cloud.service.jobs.questions import alert_if_unanswered
 from coldflex_cloud.service.outbox import counterparty
 from coldflex_cloud.service.response_history import read_history
 from coldflex_cloud.storage.documents import document_status, queue_file
@@ -39,6 +40,8 @@ def buy_day_ahead(context: Context, db: sa.Connection, start: datetime, now: dat
     metered_kw, awards = _metered_kw(db, fleet), read_awards(db, start, quarters)
     steering, known = _steering(context, db, start, now), context.known_prices(now)
     answers = read_answers(db, "power", day, fleet.sites, fleet.controllable.tolist())
+    if answers is None:
+        alert_if_unanswered(db, "power", day, fleet)
     if config.trading.on_retailer:
         _hand_over_forecast(context, db, start, fleet, metered_kw, answers)
         warn_of_large_lots(db, config, fleet, now)

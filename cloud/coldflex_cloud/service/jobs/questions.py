@@ -6,9 +6,11 @@ from datetime import date, datetime
 import sqlalchemy as sa
 
 from coldflex_cloud.decisions.policy import Policy
+from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.service.context import Context
-from coldflex_cloud.storage.questions import write_question
+from coldflex_cloud.storage.alerts import raise_alert
+from coldflex_cloud.storage.questions import question_id_of, write_question
 from coldflex_shared.messages import Question
 from coldflex_shared.timegrid import local_day
 
@@ -23,3 +25,15 @@ def ask_gateways(
         question = ask(local_day(start), now, context.known_prices(now), context.policy)
         if question is not None and now < question.expires_at:
             write_question(db, question)
+
+
+def alert_if_unanswered(db: sa.Connection, about: str, day: date, fleet: Fleet) -> None:
+    """For a question that nobody answered. A gateway that prices its activations could have."""
+    if question_id_of(db, about, day) and any(
+        plan and plan.activation_cost for plan in fleet.plans
+    ):
+        message = (
+            f"no gateway answered the question about {day}, so the fleet is bid by a model that "
+            "earns less: after an upgrade, run 'coldflex-cloud credentials' and reload the broker"
+        )
+        raise_alert(db, fleet.now, "unanswered", str(day), message)
