@@ -31,7 +31,7 @@ AskedMode = Literal["control", "observe", "paused"]
 NEAR = 20
 """The quarters that are forecast anew each quarter."""
 ROOM_DRIFT_K = 0.15
-"""A change in the room for defrosts that is worth a new solve."""
+"""A change in the room for defrosts and doubt that is worth a new solve."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -209,7 +209,8 @@ class Controller:
         self._planned_for = news
         inputs = None if prices is None else Inputs(prices, reserve, tuple(steered))
         footing = (mode, inputs is None, [self._footing(name) for name in steered])
-        far, rooms_k = self._far, [case.defrost_room_k for case in self._estimator.cases]
+        far = self._far
+        rooms_k = [case.defrost_room_k + case.unseen_k for case in self._estimator.cases]
         if far and not (
             far.rests_on(footing, rooms_k) and far.situation.start <= start < far.until
         ):

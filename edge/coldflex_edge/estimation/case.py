@@ -20,6 +20,7 @@ from coldflex_edge.readings import CaseReading
 from coldflex_shared.thermal import CaseModel
 
 START_FOOD_SIGMA_K = 0.3
+SETTLED_FOOD_SIGMA_K = 0.2
 FOOD_ABOVE_BAND_K = 0.3
 """What defrosts add to the food when all that is known is the setpoint."""
 WARM_START_K = 1.0
@@ -101,7 +102,13 @@ class CaseEstimator:
 
     @property
     def back_off_k(self) -> float:
-        return self.margin.back_off_k + self.spec.limits.sensor_accuracy_k - self.probe.spared_k
+        sensors_k = self.spec.limits.sensor_accuracy_k - self.probe.spared_k
+        return self.margin.back_off_k + sensors_k + self.unseen_k
+
+    @property
+    def unseen_k(self) -> float:
+        """After a time unobserved, the lags rest on a guess of the air, and are doubted for it."""
+        return max(self.filter.food_sigma_k - SETTLED_FOOD_SIGMA_K, 0.0)
 
     @property
     def warmest_food_c(self) -> float:

@@ -164,3 +164,15 @@ def test_the_plan_shows_an_order_and_its_rebound():
     plan = rig.run(1 / 60, 60, prices=FLAT, dispatch=dispatch).decision.plan
     assert plan.power_kw[1] == pytest.approx(0.5 * free[1], abs=0.25)
     assert plan.power_kw[2] > 1.25 * free[2]
+
+
+def test_food_that_was_not_watched_for_a_day_is_given_a_wider_margin():
+    saved = Rig().run(6).controller.save()
+
+    def margin_k(downtime_s):
+        rig = Rig()
+        rig.controller.load(saved, downtime_s)
+        rig.run(5 / 60)
+        return rig.decision.food_c["freezer-1"] - rig.controller.telemetry()[0].food_c
+
+    assert margin_k(86_400) > margin_k(0) + 0.25
