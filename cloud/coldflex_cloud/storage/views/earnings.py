@@ -41,7 +41,11 @@ class SettledDay:
 
 
 def estimate_day(
-    fleet: FleetQuarters, prices: PriceHistory, rules: MarketRules, day: date, is_retailers: bool
+    fleet: FleetQuarters,
+    prices: PriceHistory,
+    rules: MarketRules,
+    day: date,
+    is_retailers: bool = False,
 ) -> Provisional | None:
     counted = np.array([local_day(time) == day for time in fleet.times])
     counted &= ~np.isnan(fleet["metered_kw"]) & _is_priced(fleet, prices)
