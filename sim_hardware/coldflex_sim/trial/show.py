@@ -6,6 +6,7 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Collection
+from concurrent.futures import BrokenExecutor, CancelledError
 from pathlib import Path
 
 from rich.console import Console
@@ -13,6 +14,7 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
 from coldflex_cloud.solving.executors import open_executor
+from coldflex_shared.errors import InputError
 from coldflex_sim.trial.checkpoints import Checkpoints, open_checkpoints
 from coldflex_sim.trial.outcome import Outcome
 from coldflex_sim.trial.report import key_figures, notes, render_report
@@ -84,6 +86,9 @@ def _run(
         except KeyboardInterrupt:
             print("Stopping. The same command goes on from the last whole day.", file=sys.stderr)
             sys.exit(_INTERRUPTED)
+        except (BrokenExecutor, CancelledError):
+            cause = f"the connection to {scheduler} was lost" if scheduler else "a worker died"
+            raise InputError(f"{cause}; the same command goes on from the last whole day") from None
         finally:
             signal.signal(signal.SIGTERM, before)
     return outcomes_of(trial, results)
