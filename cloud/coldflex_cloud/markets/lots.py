@@ -10,9 +10,18 @@ from coldflex_shared.arrays import Floats
 _TOLERANCE = 1e-7
 
 
+def whole_lots(power_kw: ArrayLike, lot_kw: float) -> Floats:
+    """How many lots fit into the power."""
+    return np.asarray(np.floor(np.maximum(power_kw, 0) / lot_kw + _TOLERANCE))
+
+
+def is_in_whole_lots(power_kw: float, lot_kw: float) -> bool:
+    return bool(power_kw / lot_kw - whole_lots(power_kw, lot_kw) < _TOLERANCE)
+
+
 def whole_lots_kw(power_kw: ArrayLike, lot_kw: float) -> Floats:
     """Rounded down, for a promise: the fleet must be able to deliver all of it."""
-    return _in_kw(np.floor(np.maximum(power_kw, 0) / lot_kw + _TOLERANCE), lot_kw)
+    return _in_kw(whole_lots(power_kw, lot_kw), lot_kw)
 
 
 def nearest_lots_kw(power_kw: ArrayLike, lot_kw: float) -> Floats:

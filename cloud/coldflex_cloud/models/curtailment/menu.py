@@ -1,14 +1,12 @@
 """The best cash for each volume that one side of a book can supply: a knapsack over lots."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from coldflex_cloud.markets.lots import is_in_whole_lots, whole_lots
 from coldflex_cloud.markets.order_book import BookOrder, Fill
 from coldflex_shared.arrays import Bools
-
-_TOLERANCE_LOTS = 1e-6
 
 
 class Menu:
@@ -16,7 +14,7 @@ class Menu:
 
     def __init__(self, orders: Sequence[BookOrder], most_kw: float, lot_kw: float) -> None:
         self._lot_kw = lot_kw
-        most = whole_lots(min(most_kw, sum(order.volume_kw for order in orders)), lot_kw)
+        most = int(whole_lots(min(most_kw, sum(order.volume_kw for order in orders)), lot_kw))
         self.income = np.full(most + 1, -np.inf)
         self.income[0] = 0
         self._choices: list[tuple[BookOrder, int, Bools]] = []
@@ -36,15 +34,11 @@ class Menu:
         return [Fill(order, round(n * self._lot_kw, 6)) for order, n in reversed(taken.items())]
 
 
-def whole_lots(power_kw: float, lot_kw: float) -> int:
-    return max(math.floor(power_kw / lot_kw + _TOLERANCE_LOTS), 0)
-
-
 def _pieces(order: BookOrder, most: int, lot_kw: float) -> Iterator[int]:
     """An order that allows it is cut into 1, 2, 4, ... lots, which add up to any part of it."""
-    lots = whole_lots(order.volume_kw, lot_kw)
+    lots = int(whole_lots(order.volume_kw, lot_kw))
     if not order.partial:
-        if 0 < lots <= most and order.volume_kw / lot_kw - lots < _TOLERANCE_LOTS:
+        if 0 < lots <= most and is_in_whole_lots(order.volume_kw, lot_kw):
             yield lots
         return
     left, piece = min(lots, most), 1
