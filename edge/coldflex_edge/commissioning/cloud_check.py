@@ -54,7 +54,7 @@ async def check_cloud(config: GatewayConfig) -> CloudFinding:
             f"not running, '{config.site}' was never added or is revoked, or the broker has not "
             "been sent SIGHUP since `site add`",
         )
-    return CloudFinding("ok", f"a receipt came through {where}{_clock_remark(receipt)}")
+    return _judge_receipt(receipt, where)
 
 
 async def _receipt(link: MqttLink, timeout_s: float) -> Receipt | None:
@@ -78,12 +78,14 @@ async def _receipt(link: MqttLink, timeout_s: float) -> Receipt | None:
     return None
 
 
-def _clock_remark(receipt: Receipt) -> str:
-    if receipt.sent_at is None:
-        return ""
-    if (off_s := abs((datetime.now(UTC) - receipt.sent_at).total_seconds())) <= TOLERANCE_S:
-        return ""
-    return f", but the clocks differ by {off_s / 60:.0f} minutes, which stops all steering"
+def _judge_receipt(receipt: Receipt, where: str) -> CloudFinding:
+    came, now = f"a receipt came through {where}", datetime.now(UTC)
+    if (off_s := abs((now - (receipt.sent_at or now)).total_seconds())) <= TOLERANCE_S:
+        return CloudFinding("ok", came)
+    return CloudFinding(
+        "failed",
+        f"{came}, but the clocks differ by {off_s / 60:.0f} minutes, which stops all steering",
+    )
 
 
 def _as_the_running_gateway_saw_it(config: GatewayConfig) -> CloudFinding:
