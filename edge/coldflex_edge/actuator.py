@@ -1,6 +1,8 @@
 """Writing setpoints so that the store's own can always be put back."""
 
 import logging
+import math
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import asdict, replace
@@ -86,9 +88,11 @@ class Actuator:
         self._restore_in_s.update({write.case: _RESTORE_RETRY_S for write in writes})
         return writes
 
-    async def write(self, writes: list[Write]) -> None:
+    async def write(self, writes: list[Write], within_s: float = math.inf) -> None:
+        """After `within_s` only warm food is still written to. The rest waits for a later cycle."""
         if not writes:
             return
+        deadline_s = time.monotonic() + within_s
         before = dict(self._cases)
         for write in writes:
             case = before[write.case]
@@ -96,7 +100,12 @@ class Actuator:
             self._cases[write.case] = case.attempting(write.setpoint_c)
         # If this fails the originals are still on disk, and the folder marks itself stale.
         self.save()
+        cannot_wait = {write.case for write in writes if write.reason == "safety"}
         for write in writes:
+            if write.case not in cannot_wait and time.monotonic() >= deadline_s:
+                self._put_off(write, before[write.case])
+                continue
+            cannot_wait.add(write.case)  # to put off a second write would forget the first
             # The poll is many seconds old, and a technician may have been there since.
             found_c = await self._bus.read_setpoint(write.case)
             if found_c is None or before[write.case].expects(found_c):
@@ -228,6 +237,12 @@ class Actuator:
     def _restoring(self, names: Iterable[str], readings: Readings) -> list[Write]:
         own_c = {name: self._cases[name].own_c for name in names if self._cases[name].displaced}
         return self._guard.restore(own_c, readings) if own_c else []
+
+    def _put_off(self, write: Write, before: Ownership) -> None:
+        self._cases[write.case] = before
+        self._restore_in_s.pop(write.case, None)
+        self._guard.refund(write.case)
+        log.info("no time left in this cycle for a write", extra=asdict(write))
 
     async def _write(self, write: Write) -> None:
         try:

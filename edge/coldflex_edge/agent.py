@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Mapping
 from datetime import datetime
 from functools import partial
@@ -12,6 +13,7 @@ from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.controller import AskedMode, Decision
 from coldflex_edge.holds import REASONS, Holds
 from coldflex_edge.learning.learner import Learner
+from coldflex_edge.night_offsets import NightOffsetBus
 from coldflex_edge.readings import Bus, Readings
 from coldflex_edge.state.folder import StateFolder
 from coldflex_edge.steering import Steering
@@ -23,6 +25,8 @@ from coldflex_shared.messages import Mode, Telemetry
 
 log = logging.getLogger(__name__)
 
+_WRITING_S = 60.0
+"""A cycle's time for writes, so that a slow line does not outlast the watchdog."""
 _SAVE_EVERY_S = 900.0
 _SAVE_HISTORY_EVERY_S = 4 * 3600.0
 """The history is large and cheap to lose, and flash memory wears."""
@@ -52,7 +56,8 @@ class Gateway:
         self.learner = Learner(spec.cases, inline=lockstep)
         self.steering = Steering(spec, self.learner)
         self.controller, self.guard = self.steering.controller, self.steering.guard
-        self.actuator = Actuator(config, bus, self.guard, self.state)
+        self._remembering_bus = NightOffsetBus(config, bus, self.state)
+        self.actuator = Actuator(config, self._remembering_bus, self.guard, self.state)
         self.holds = Holds(config, self.state)
         self.last_sample: Telemetry | None = None
         self._lockstep = lockstep
@@ -64,7 +69,7 @@ class Gateway:
         self.state.restore("learner", self.learner.load)
 
     async def run_cycle(self) -> None:
-        readings = await self.bus.read()
+        readings = await self._remembering_bus.read()
         self.exchange()
         now, elapsed_s, permission = self.clock.now(), self._lap_s(), self._permission()
         self.actuator.notice(readings, elapsed_s)
@@ -74,7 +79,7 @@ class Gateway:
         decision = self.holds.amend(decision, readings, own_c)
         writes = self.steering.restrict(elapsed_s, decision, readings, own_c, permission)
         due_back = self.actuator.due_back(readings, steering=permission == "control")
-        await self.actuator.write(due_back + writes)
+        await self.actuator.write(due_back + writes, math.inf if self._lockstep else _WRITING_S)
         before, self.last_sample = self.last_sample, self._telemetry(now, readings, decision)
         _log_alarms(before, self.last_sample)
         self.uplink.report(self.last_sample, decision)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.controller import Decision
+from coldflex_edge.devices.profile import load_profile
 from coldflex_edge.readings import CaseReading, Readings
 from coldflex_edge.state.folder import StateFolder
 
@@ -55,6 +56,12 @@ class Holds:
             case.name: f"{line.manager}/{case.unit}/{case.profile}"
             for case in config.cases
             if config.mode == "control" and (line := config.lines[config.line_of(case)]).manager
+        }
+        self._showing_shift = {
+            case.name
+            for case in config.cases
+            if case.name in self._managed
+            and load_profile(case.profile).registers.keys() & {"cut_in_c", "cut_out_c"}
         }
         self._proven: set[str] = set()
         state.restore("proven_writes", self._proven.update)
@@ -124,8 +131,10 @@ class Holds:
         """A manager may repeat a write that it never passed on, but not the cut-in's following."""
         if name in self._proving_s:
             self._proving_s[name] += elapsed_s
-        shift_k = reading.shift_k or 0.0
         as_found = self._found_c.setdefault(name, reading.setpoint_c) == reading.setpoint_c
+        if reading.shift_k is None and name in self._showing_shift:
+            return
+        shift_k = reading.shift_k or 0.0
         if as_found or reading.setpoint_c is None or abs(reading.setpoint_c - own_c) <= _SAME_K:
             self._shift_before_k[name] = shift_k
         elif abs(shift_k - self._shift_before_k.get(name, 0.0)) <= _SAME_K:

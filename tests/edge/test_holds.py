@@ -5,8 +5,13 @@ from dataclasses import replace
 
 import pytest
 
+from coldflex_edge.config import simulated_config
 from coldflex_edge.devices.bus import ModbusBus
+from coldflex_edge.devices.line import LineSettings
 from coldflex_edge.explanations import fallback_cause
+from coldflex_edge.holds import Holds
+from coldflex_edge.readings import CaseReading, Readings
+from coldflex_edge.state.folder import StateFolder
 from coldflex_shared.messages import Plan
 from coldflex_shared.timegrid import HOUR, MINUTE
 from coldflex_sim.aksm.commands import Commands
@@ -37,7 +42,7 @@ def headroom_kw(bench):
     [
         ({"second_band": True}, "second_band"),
         ({"standby": True}, "standby"),
-        ({"night_setback": True, "night_offset_k": None}, "night_setback"),
+        ({"night_setback": True, "night_offset_k": None}, None),  # it was read earlier
         ({"night_setback": True, "night_offset_k": 0.5, "shift_k": 2.0}, "setpoint_shifted"),
         ({"night_setback": True, "night_offset_k": 0.5, "shift_k": 0.5}, None),
     ],
@@ -99,3 +104,58 @@ async def test_no_write_is_tried_while_observing(bench):
     async with managed(bench, mode="observe"):
         await bench.run(HOUR)
     assert (bench.writes, bench.latest().cases[FREEZER].alarms) == ([], ())
+
+
+async def test_a_night_offset_that_was_never_read_holds_the_case(bench):
+    bench.start(StatefulBus)
+    bench.gateway.bus.state = {"night_setback": True, "night_offset_k": None}
+    await bench.cycle()
+    assert "night_setback" in bench.latest().cases[FREEZER].alarms
+
+
+async def test_the_guard_keeps_a_night_offset_through_a_restart(bench):
+    bench.start(StatefulBus)
+    bus, seen_k = bench.gateway.bus, []
+    bus.state = {"night_offset_k": 1.5}
+    await bench.cycle()
+    bench.gateway.close()
+    bus.state = {"night_offset_k": None}
+    bench.boot(bench.gateway.config, bus, bench.link)
+
+    def restrict(_elapsed_s, _decision, readings, *_):
+        seen_k.append(readings.cases["freezer-1"].night_offset_k)
+        return []
+
+    bench.gateway.steering.restrict = restrict
+    await bench.cycle()
+    assert seen_k == [1.5]
+
+
+@pytest.mark.parametrize(("shift_k", "proven"), [(None, False), (0.3, False), (0.0, True)])
+def test_only_a_cut_in_that_is_seen_to_follow_proves_a_write(tmp_path, shift_k, proven):
+    manager = LineSettings(manager="http://127.0.0.1", user="u", password="p")
+    config = simulated_config("s", [("freezer-1", "frozen")])
+    config = config.model_copy(update={"lines": dict.fromkeys(config.lines, manager)})
+    own_c = {"freezer-1": -22.0}
+    with closing(StateFolder(tmp_path / "proof", durable=False)) as state:
+        holds = Holds(config, state)
+        for setpoint_c, shown_k in ((-22.0, 0.0), (-22.3, shift_k)):
+            cases = {"freezer-1": CaseReading(setpoint_c=setpoint_c, shift_k=shown_k)}
+            free_c = holds.notice(Readings(cases, None, None), own_c, 60)
+    assert bool(free_c) == proven
+
+
+async def test_out_of_time_only_warm_food_is_written_to_and_the_rest_costs_no_budget(bench):
+    bench.start(StatefulBus)
+    gateway, (freezer, chiller) = bench.gateway, bench.store.names
+    readings = await gateway.bus.read()
+    gateway.actuator.notice(readings, 0)
+    own_c, left = gateway.actuator.steerable(), gateway.guard.writes_left()
+    readings.cases[chiller] = replace(readings.cases[chiller], setpoint_c=4.0)
+    wishes_c, food_c = {freezer: own_c[freezer] + 0.5, chiller: 4.0}, {freezer: -21, chiller: 9}
+    writes = gateway.guard.restrict(60, wishes_c, readings, food_c, own_c)
+    assert [write.reason for write in writes] == ["plan", "safety"]
+    await gateway.actuator.write(writes, within_s=0)
+    assert [case for case, _ in bench.writes] == [1]
+    assert gateway.guard.writes_left()[freezer] == left[freezer]
+    assert gateway.guard.restrict(60, wishes_c, readings, food_c, own_c)[0] == writes[0]

@@ -5,6 +5,7 @@ The guard keeps time by adding up monotonic intervals, so no jump of the clock r
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -36,6 +37,7 @@ class Guard:
         self._configured = dict(self.cases)
         self._budgets = {case.name: WriteBudget(case.limits.writes_per_day) for case in cases}
         self._to_read_back: dict[str, float] = {}
+        self._uncharged: dict[str, WriteBudget] = {}
         self._now_s = 0.0
 
     def writes_left(self) -> dict[str, int]:
@@ -92,6 +94,11 @@ class Guard:
     def note_failure(self, name: str) -> None:
         """The last write may not have arrived, so it says nothing about the controller's steps."""
         self._to_read_back.pop(name, None)
+
+    def refund(self, name: str) -> None:
+        """The write that was charged last, in this cycle, was never sent."""
+        self._to_read_back.pop(name, None)
+        self._budgets[name] = self._uncharged.pop(name, self._budgets[name])
 
     def exhaust(self) -> None:
         """Assume the worst about a record that was lost."""
@@ -155,6 +162,7 @@ class Guard:
 
     def _charge(self, write: Write) -> Write:
         self._to_read_back[write.case] = write.setpoint_c
+        self._uncharged[write.case] = deepcopy(self._budgets[write.case])
         return self._budgets[write.case].charge(write, self._now_s)
 
     def _read_back(self, name: str, present_c: float) -> None:

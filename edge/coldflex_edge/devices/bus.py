@@ -25,7 +25,6 @@ class ModbusBus:
         self._config = config
         self.lines = {name: open_line(settings, clock) for name, settings in config.lines.items()}
         self.devices_on: dict[str, list[Device]] = {name: [] for name in self.lines}
-        self._night_offsets_k: dict[str, float] = {}
         self._setpoints_c: dict[str, float | None] = {}
         self.outages: dict[str, str] = {}
         """Why a line was unreachable in the last poll."""
@@ -67,13 +66,11 @@ class ModbusBus:
         if reading.night_offset_k is not None or reading.night_setback is None:
             return reading
         before_c, self._setpoints_c[name] = self._setpoints_c.get(name), reading.setpoint_c
-        if reading.night_setback and reading.shift_k is None:
-            return reading
         # Just after a write, the cut-out in force may still be the old setpoint's.
         is_settled = before_c in (None, reading.setpoint_c)
-        if reading.night_setback and reading.shift_k is not None and is_settled:
-            self._night_offsets_k[name] = reading.shift_k
-        return replace(reading, night_offset_k=self._night_offsets_k.get(name))
+        if reading.night_setback and is_settled:
+            return replace(reading, night_offset_k=reading.shift_k)
+        return reading
 
     async def _poll(self, name: str) -> dict[Device, Values]:
         line, due = self.lines[name], [device for device in self.devices_on[name] if device.due]

@@ -118,3 +118,7 @@ class RefusedError(LineError):
     def __init__(self, cause: str, code: int = 0) -> None:
         super().__init__(cause)
         self.code = code
+
+
+class BusyError(LineError):
+    """The unit says that it is busy. Some say so of every request that they dislike."""

@@ -102,7 +102,8 @@ async def test_a_failing_unit_backs_off_alone_and_is_found_again():
                 assert second == CaseReading()
                 assert None not in (first.air_c, third.air_c)
                 clock.advance(60)
-            assert asked.count(2) == 9  # minutes 0, 1, 3, 7, 15, 25, 35, 45 and 55
+            # A block and its first register, in minutes 0, 1, 3, 7, 15, 25, 35, 45 and 55.
+            assert asked.count(2) == 2 * 9
             server.units.exceptions.clear()
             clock.advance(600)
             assert (await bus.read()).cases[store.names[1]].air_c is not None

@@ -4,6 +4,7 @@ import asyncio
 import gzip
 import logging
 from contextlib import asynccontextmanager, closing
+from types import SimpleNamespace
 from xml.etree.ElementTree import fromstring
 
 import pytest
@@ -13,7 +14,7 @@ from coldflex_edge.config import simulated_config
 from coldflex_edge.devices.aksm.line import ManagerLine
 from coldflex_edge.devices.aksm.replies import number_of, parse_reply
 from coldflex_edge.devices.bus import ModbusBus
-from coldflex_edge.devices.line import LineError, LineSettings, UnreachableError
+from coldflex_edge.devices.line import LineError, LineSettings, RefusedError, UnreachableError
 from coldflex_edge.devices.profile import load_profile
 from coldflex_edge.readings import CaseReading, WriteError
 from coldflex_shared.clock import ManualClock
@@ -210,3 +211,25 @@ async def test_a_reply_that_trickles_for_ever_is_given_up_and_so_is_its_manager(
         for cause in ("no answer in time", "no answer in time", "has stopped answering"):
             with pytest.raises(UnreachableError, match=cause):
                 await line.list_controllers()
+
+
+async def test_a_poll_ends_in_time_and_no_case_is_left_out_for_ever(monkeypatch):
+    clock, units, asked_alone = ManualClock(START), range(1, 31), set()
+    monkeypatch.setattr(
+        "coldflex_edge.devices.aksm.line.time", SimpleNamespace(monotonic=clock.monotonic)
+    )
+    line = ManagerLine(LineSettings(manager="http://127.0.0.1", user="u", password="p"), clock)
+
+    async def refuse_slowly(_action, values):
+        clock.advance(2)
+        asked_alone.update(int(value["node"]) for value in values if len(values) == 1)
+        raise RefusedError("data access", 10)
+
+    line.session.ask = refuse_slowly
+    for unit in units:
+        line.device("c", unit, load_profile("danfoss-ak-cc55-compact"))
+    for _ in range(30):
+        started_s = clock.monotonic()
+        await line.prepare(units)
+        assert clock.monotonic() - started_s <= 62
+    assert asked_alone == set(units)

@@ -7,10 +7,13 @@ import pytest
 
 from coldflex_edge.commissioning.check import check_store
 from coldflex_edge.devices.bus import ModbusBus
+from coldflex_edge.devices.line import BusyError, SilenceError
+from coldflex_edge.devices.modbus.line import ModbusDevice
+from coldflex_edge.devices.profile import load_profile
 from coldflex_edge.readings import WriteError
 from coldflex_shared.clock import ManualClock
 from tests.edge.bench import START
-from tests.edge.odd_line import AIR_C, OddLine, tenths
+from tests.edge.odd_line import AIR_C, OddLine, freezer, tenths
 
 
 def bus_to(line, **settings):
@@ -33,7 +36,7 @@ async def assert_is_read_and_written(served, **settings):
 async def test_every_quirk_is_allowed_for():
     """Side by side, since most of the time goes in waiting for what never comes."""
     on_tcp = [
-        *({"on_gap": bytes([code])} for code in (1, 2, 3, 4, 11)),
+        *({"on_gap": bytes([code])} for code in (1, 2, 3, 4, 5, 6, 11)),
         {"on_gap": "silence"},
         {"on_gap": "drop"},
         {"on_gap": "zeros"},
@@ -133,11 +136,47 @@ async def test_a_meter_without_a_value_is_not_taken_for_another_model():
     assert "power_kw reads the fault value nan" in problem
 
 
-async def test_a_night_offset_is_read_from_the_cut_in_and_remembered_by_day():
+async def test_a_night_offset_is_read_from_the_cut_in_at_night():
     async with OddLine().on_tcp() as line:
         with bus_to(line, timeout_s=30) as bus:
             seen = []
             for night, cut_in_c in ((0, -21), (1, -19.5), (0, -21)):
                 line.units[1] |= {2532: night, 2611: tenths(cut_in_c)}
                 seen.append((await bus.read()).cases["a"].night_offset_k)
-    assert seen == [None, 1.5, 1.5]
+    assert seen == [None, 1.5, None]
+
+
+class ScriptedWire:
+    """Answers a request across a gap with zeros. `faults` are raised first, one a request."""
+
+    def __init__(self, *faults):
+        self.words, self.faults = freezer(AIR_C[0]), list(faults)
+
+    async def read(self, unit, block):
+        if self.faults and (fault := self.faults.pop(0)):
+            raise fault
+        asked = range(block.start, block.start + block.count)
+        is_known = self.words.keys() >= set(asked)
+        return {address: self.words[address] if is_known else 0 for address in asked}
+
+
+def compact_on(wire):
+    return ModbusDevice("a", 1, load_profile("danfoss-ak-cc55-compact"), ManualClock(START), wire)
+
+
+@pytest.mark.parametrize("lost", range(5))
+async def test_a_blank_block_is_not_believed_after_a_lost_frame(lost):
+    device = compact_on(ScriptedWire(*[None] * lost, SilenceError("no answer")))
+    await device.poll()
+    assert (await device.poll())["air_c"] == AIR_C[0]
+
+
+async def test_a_unit_that_is_busy_for_a_moment_keeps_its_blocks():
+    device = compact_on(wire := ScriptedWire())
+    wire.words = dict.fromkeys(range(3000), 0) | wire.words
+    await device.poll()
+    blocks = device.blocks
+    for sound in range(2):
+        wire.faults = [*[None] * sound, BusyError("busy")]
+        assert await device.poll() == {}
+        assert await device.poll() and device.blocks == blocks

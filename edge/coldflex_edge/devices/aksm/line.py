@@ -4,7 +4,8 @@ A value's number there is the controller's parameter number, one above its Modbu
 turned back into the word that Modbus would give, so that the same profiles serve.
 """
 
-import asyncio
+import math
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -19,8 +20,9 @@ from coldflex_edge.devices.profile import Profile, Quantity, Words
 from coldflex_shared.clock import Clock
 
 _FIELD_CONTROLLER = 16
-_READ_BACK_WAITS_S = (0.0, 0.5, 1.0)
-"""The manager passes a write on over its own line, which takes a moment."""
+_POLL_S = 60.0
+"""No request of a poll starts later, so that a slow manager does not outlast the watchdog."""
+_OUT_OF_TIME = "the manager was too slow to be asked for this in the poll"
 
 
 class Point(NamedTuple):
@@ -54,6 +56,8 @@ class ManagerLine:
         """Values that made a whole request fail, and are therefore asked for apart."""
         self._clock = clock
         self._devices: dict[int, ManagedDevice] = {}
+        self._left_out: dict[int, int] = {}
+        """For how many polls in a row there was no time for a node."""
 
     def device(self, name: str, unit: int, profile: Profile) -> "ManagedDevice":
         self._devices[unit] = ManagedDevice(name, unit, profile, self._clock, self)
@@ -61,7 +65,12 @@ class ManagerLine:
 
     async def prepare(self, units: Sequence[int] = ()) -> None:
         self.fetched, self.session.failures = {}, 0
-        self.fetched = await self.read([p for unit in units for p in self._devices[unit].points()])
+        in_turn = sorted(units, key=lambda unit: -self._left_out.get(unit, 0))
+        points = [point for unit in in_turn for point in self._devices[unit].points()]
+        answers = await self.read(points, time.monotonic() + _POLL_S)
+        left_out = {point.node for point in points if point not in answers}
+        self._left_out = {node: self._left_out.get(node, 0) + 1 for node in left_out}
+        self.fetched = {point: answers.get(point, SilenceError(_OUT_OF_TIME)) for point in points}
 
     def close(self) -> None:
         """No connection is kept."""
@@ -76,16 +85,19 @@ class ManagerLine:
                 listed.setdefault(node, Listed(node, name, row.get("modelname", "")))
         return list(listed.values())
 
-    async def read(self, points: Sequence[Point]) -> Answers:
+    async def read(self, points: Sequence[Point], deadline_s: float = math.inf) -> Answers:
+        """Points for which there was no time are left out."""
         sound = [point for point in points if point not in self.spoilers]
         size = self.settings.values_per_request
         batches = [sound[start : start + size] for start in range(0, len(sound), size)]
         answers: Answers = {}
         for batch in batches + _by_node(point for point in points if point in self.spoilers):
-            answers |= await self._read_or_split(batch)
+            answers |= await self._read_or_split(batch, deadline_s)
         return answers
 
-    async def _read_or_split(self, points: list[Point]) -> Answers:
+    async def _read_or_split(self, points: list[Point], deadline_s: float) -> Answers:
+        if time.monotonic() >= deadline_s:
+            return {}
         try:
             reply = await self.session.ask("read_val", [point.attributes() for point in points])
         except (RefusedError, SilenceError) as error:
@@ -95,7 +107,7 @@ class ManagerLine:
                 return dict.fromkeys(points, error)
             answers: Answers = {}
             for part in parts if len(parts) > 1 else ([point] for point in points):
-                answers |= await self._read_or_split(part)
+                answers |= await self._read_or_split(part, deadline_s)
             return answers
         self.spoilers.difference_update(points)
         # By address, never by position: a manager may leave values out.
@@ -175,7 +187,3 @@ class ManagedDevice(Device):
         for echo in reply.iter("val"):
             if error := error_of(echo):
                 raise error
-        for wait_s in _READ_BACK_WAITS_S:
-            await asyncio.sleep(wait_s)
-            if await self.read_setpoint() == codec.scaled(register, raw):
-                return

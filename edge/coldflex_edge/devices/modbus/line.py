@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 
 from coldflex_edge.devices.device import Device
-from coldflex_edge.devices.line import LineSettings, RefusedError, SilenceError
+from coldflex_edge.devices.line import BusyError, LineSettings, RefusedError, SilenceError
 from coldflex_edge.devices.modbus.blocks import Block, plan_blocks, register_spans, span_of
 from coldflex_edge.devices.modbus.wire import Wire
 from coldflex_edge.devices.profile import Profile, Words
@@ -68,9 +68,13 @@ class ModbusDevice(Device):
         if block in parts:
             return await self._read_span(block)
         try:
-            is_proven, whole = block in self._answered, await self._read(block)
-            if is_proven or set(whole.values()) not in _BLANKS:
+            whole = await self.wire.read(self.unit, block)
+            if block in self._answered or set(whole.values()) not in _BLANKS:
+                self._note_answer(block)
                 return whole
+        except BusyError:
+            if block in self._answered:
+                raise
         except SilenceError:
             if self._has_fallen_silent(block):
                 raise
@@ -92,18 +96,18 @@ class ModbusDevice(Device):
     async def _read_span(self, span: Block) -> dict[int, int]:
         """An optional register that the unit refuses, or is silent about, is no fault."""
         try:
-            return await self._read(span)
-        except SilenceError:
+            words = await self.wire.read(self.unit, span)
+        except (SilenceError, BusyError):
             if self._has_fallen_silent(span) or self._is_needed(span):
                 raise
             self._absent.note(span)
             return {}
+        self._note_answer(span)
+        return words
 
-    async def _read(self, block: Block) -> dict[int, int]:
-        words = await self.wire.read(self.unit, block)
+    def _note_answer(self, block: Block) -> None:
         self._answered.add(block)
         self._absent.forget(block)
-        return words
 
     def _has_fallen_silent(self, block: Block) -> bool:
         """Silence about what it used to answer is the unit's fault, not the request's, once."""

@@ -7,7 +7,7 @@ import struct
 from collections import deque
 from itertools import count
 
-from coldflex_edge.devices.line import LineError, LineSettings, RefusedError, SilenceError
+from coldflex_edge.devices.line import BusyError, LineSettings, RefusedError, SilenceError
 from coldflex_edge.devices.modbus.blocks import Block
 from coldflex_edge.devices.modbus.channel import Channel, open_channel
 from coldflex_edge.devices.modbus.frames import Request, read_pdu, refusal_code, write_pdu
@@ -185,7 +185,7 @@ def _raise_unless_met(request: Request, reply: bytes) -> None:
         cause = f"exception {code} ({_EXCEPTIONS.get(code, 'unknown')})"
         if code in _SILENCE_CODES:
             raise SilenceError(cause)
-        raise LineError(cause) if code in _BUSY_CODES else RefusedError(cause, code)
+        raise BusyError(cause) if code in _BUSY_CODES else RefusedError(cause, code)
     if not request.is_met_by(reply):
         raise RefusedError("the reply does not fit the request")
 
