@@ -11,6 +11,10 @@ from coldflex_shared.messages import ActivationCost, ColdStore, Direction, Plan
 from coldflex_shared.timegrid import QUARTER
 
 SILENT_AFTER = timedelta(minutes=5.5)
+# A report from further ahead than this says nothing about the present.
+CLOCK_TOLERANCE = timedelta(minutes=2)
+# Two gateways under one id are looked for once a quarter.
+TWINS_LAST = timedelta(minutes=30)
 PLAN_STALE_AFTER = timedelta(minutes=90)
 # A store that has been gone this long is no longer bought for.
 PLAN_FORGOTTEN_AFTER = timedelta(days=3)
@@ -55,16 +59,6 @@ class Fleet:
     plans: tuple[SitePlan | None, ...]
     reporting: Bools
     controllable: Bools
-
-    def over(self, names: tuple[str, ...]) -> "Fleet":
-        """The same moment for a later list of sites; one that has joined since has no plan."""
-        if names == self.sites:
-            return self
-        known = {site: index for index, site in enumerate(self.sites)}
-        rows = [known.get(site, -1) for site in names]
-        site_plans = (*self.plans, None)
-        flags = (np.append(flag, False)[rows] for flag in (self.reporting, self.controllable))
-        return Fleet(self.now, names, tuple(site_plans[row] for row in rows), *flags)
 
     def without(self, left_out: Bools) -> "Fleet":
         """The same sites, but with nothing known of those left out."""

@@ -12,6 +12,7 @@ from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.context import Context
 from coldflex_cloud.service.jobs.capacity import read_asked
+from coldflex_cloud.storage.claims import write_assigned
 from coldflex_cloud.storage.positions import read_awards, read_positions, write_positions
 from coldflex_cloud.storage.questions import open_question_id, read_question
 from coldflex_cloud.storage.steering import read_signal, write_signal
@@ -149,6 +150,7 @@ class Broadcaster:
                 if asked is not None and way in asked.shares:
                     told = {f"held_{way}_kw": held_kw[row, :, span].sum(axis=0)}
                     write_positions(db, start + span.start * QUARTER, **told)
+        write_assigned(db, start, fleet.sites, held_kw, fleet.now)
         db.commit()
         shortfall = shortfall_eur_per_mw_h(read_awards(db, start, _QUARTERS))
         return [

@@ -1,6 +1,7 @@
 """Keeps the stores' commands in step with the accepted orders and the meters.
 
-Orders and shares live in the database, so after a restart it carries on where it was.
+Orders, shares and the plans from before the run live in the database, so after a restart or a
+take-over it carries on where it was.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,6 +30,7 @@ from coldflex_cloud.storage.positions import (
     read_site_quarters,
     write_site_quarters,
 )
+from coldflex_cloud.storage.runs import RunRecord, note_progress, open_run
 from coldflex_cloud.storage.telemetry import read_meters
 from coldflex_shared.arrays import Floats
 from coldflex_shared.link import Outgoing
@@ -44,11 +46,9 @@ class Dispatcher:
     def __init__(self, fleet: FleetReader, rules: MarketRules) -> None:
         self._fleet, self._rules = fleet, rules
         self._revised: tuple[datetime, list[float]] | None = None
-        self._before_run: tuple[datetime, Fleet] | None = None
         self._commanded: set[str] = set()
         self._sent: list[Outgoing] = []
         self._repeats = Repeats()
-        self._gain = 1.0
 
     @property
     def active(self) -> bool:
@@ -61,7 +61,7 @@ class Dispatcher:
         if not ordered_kw[-1]:
             return False
         fleet, (start, _) = self._fleet.read(db, now), latest_run(first, ordered_kw)
-        run, _ = self._read_run(db, fleet, start, order.start, ordered_kw[-1:])
+        run, _, _ = self._read_run(db, fleet, start, order.start, ordered_kw[-1:])
         return can_deliver(ordered_kw[-1], run.headroom_kw.sum(), self._rules)
 
     def step(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
@@ -77,47 +77,44 @@ class Dispatcher:
                 return self._sent if is_repeat_due else []
         fleet = self._fleet.read(db, now)
         start, run_kw = latest_run(first, ordered_kw, recovery_delay(self._rules) + STAGGER)
-        run, shares_kw = self._read_run(db, fleet, start, start, run_kw)
+        run, shares_kw, record = self._read_run(db, fleet, start, start, run_kw)
         meters = {}
         if ordered_kw[LONGEST_RUN]:
             meters = read_meters(db, floor_to(now) - LONGEST_GAP, now)
         recent_kwh = read_dispatched_kwh(db, fleet.sites, start)
 
         decision = decide_dispatch(
-            run, fleet, shares_kw, self._gain, meters, recent_kwh, self._rules
+            run, fleet, shares_kw, record.gain, meters, recent_kwh, self._rules
         )
 
         _store_shares(db, fleet.sites, start, shares_kw, decision.shares_kw)
-        self._revised, self._gain = (now, ordered_kw.tolist()), decision.gain
+        self._commanded |= record.commanded | set(decision.tasks)
+        if decision.gain != record.gain or not self._commanded <= record.commanded:
+            note_progress(db, start, decision.gain, self._commanded)
+        self._revised = now, ordered_kw.tolist()
         self._sent = self._commands(decision.tasks, now)
         return self._sent
 
     def _read_run(
         self, db: sa.Connection, fleet: Fleet, began: datetime, start: datetime, ordered_kw: Floats
-    ) -> tuple[Run, Floats]:
+    ) -> tuple[Run, Floats, RunRecord]:
         """The quarters from `start` of the run that `began`, and the shares given out so far."""
-        quarters = len(ordered_kw)
-        # Plans made during an activation contain it, so those from before it are the reference.
-        if self._before_run is None or self._before_run[0] != began:
-            self._before_run = began, fleet
-        earlier = self._before_run[1].over(fleet.sites)
-
+        quarters, before = len(ordered_kw), open_run(db, began, fleet)
         frozen = read_site_quarters(db, start, quarters, fleet.sites)
-        planned_kw = earlier.planned_kw(start, quarters)
+        planned_kw = before.planned_kw[:, (start - began) // QUARTER :][:, :quarters]
         baseline_kw = np.where(np.isnan(frozen["baseline_kw"]), planned_kw, frozen["baseline_kw"])
-        up_kw, down_kw = (earlier.headroom_kw(way, began + QUARTER, 1) for way in ("up", "down"))
+        up_kw, down_kw = before.up_kw, before.down_kw
         off_plan_kw = baseline_kw - planned_kw
         headroom_kw = np.where(ordered_kw > 0, up_kw + off_plan_kw, down_kw - off_plan_kw)
         usable = fleet.controllable[:, None] & ~np.isnan(frozen["baseline_kw"]) & (ordered_kw != 0)
         headroom_kw = np.where(usable, np.maximum(np.nan_to_num(headroom_kw), 0), 0)
         run = Run(start, ordered_kw, np.nan_to_num(baseline_kw), headroom_kw)
-        return run, np.nan_to_num(frozen["dispatched_kw"]) * np.sign(ordered_kw)
+        return run, np.nan_to_num(frozen["dispatched_kw"]) * np.sign(ordered_kw), before
 
     def _commands(
         self, segments: Mapping[str, tuple[Segment, ...]], now: datetime
     ) -> list[Outgoing]:
         """Sent every minute, so a command lost with a connection is soon replaced."""
-        self._commanded |= set(segments)
         return [
             Outgoing(
                 site,

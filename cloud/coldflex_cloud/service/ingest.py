@@ -6,9 +6,9 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from coldflex_cloud.models.fleet import CLOCK_TOLERANCE
 from coldflex_cloud.service.receipts import Receipts
 from coldflex_cloud.storage.arrivals import (
-    CLOCK_TOLERANCE,
     lock_sites,
     note_late,
     note_latest,

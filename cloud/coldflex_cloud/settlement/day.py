@@ -1,8 +1,10 @@
 """Settling one day: from volumes and prices to the ledger's lines and the members' figures."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -49,6 +51,19 @@ class Terms(BaseModel):
     live: bool = False
     on_retailer: bool = False
     member_of: dict[str, str] = {}
+    revoked_at: dict[str, datetime] = {}
+    nets_month: bool = False
+    """The aggregator's share is of the month's net result, and not of each day that gains."""
+    checks_claims: bool = False
+    """Plans and headroom count as far as the meters bear them out."""
+
+
+class BookedDay(NamedTuple):
+    """Another day of the month that the aggregator's share is netted over."""
+
+    aggregator_share: float
+    result_cents: int
+    cut_cents: int
 
 
 class MemberFigures(BaseModel):
@@ -71,6 +86,7 @@ def settle_members(
     prices: PriceHistory,
     terms: Terms,
     now: datetime,
+    month: Sequence[BookedDay] = (),
 ) -> tuple[dict[Line, int], dict[str, MemberFigures]]:
     if terms.on_retailer:
         by_member = replace(by_member, volumes=on_retailer(by_member.volumes))
@@ -80,7 +96,9 @@ def settle_members(
     prices, unpriced = fill_price_gaps(awards, day, fleet, prices, now)
     income_eur = settle_quarters(fleet, prices, terms.rules)
     result_eur = sum(income_eur.values()) + energy_bills_eur(fleet, prices)
-    figures = _member_figures(by_member, prices, terms, float(result_eur.sum()), unpriced)
+    pool_eur = float(result_eur.sum())
+    cut_cents = aggregator_cents(pool_eur, terms, month)
+    figures = _member_figures(by_member, prices, terms, pool_eur, cut_cents, unpriced)
     if terms.on_retailer:  # the members' bills go to the retailer, not through the pool
         income_eur["energy_transfer"] = income_eur.pop("day_ahead") + energy_bills_eur(
             fleet, prices
@@ -91,12 +109,25 @@ def settle_members(
     return _ledger_lines(day, income_eur, result_eur, figures), figures
 
 
+def aggregator_cents(result_eur: float, terms: Terms, month: Sequence[BookedDay]) -> int:
+    """What brings the month's cut to the share of its net gain: negative on a losing day."""
+    if not terms.nets_month:
+        return round(terms.aggregator_share * max(result_eur, 0) * 100)
+    days = [*month, BookedDay(terms.aggregator_share, round(result_eur * 100), 0)]
+    earned_cents = math.fsum(day.aggregator_share * day.result_cents for day in days)
+    return round(max(earned_cents, 0)) - sum(day.cut_cents for day in days)
+
+
 def _member_figures(
-    by_member: MemberVolumes, prices: PriceHistory, terms: Terms, result_eur: float, unpriced: int
+    by_member: MemberVolumes,
+    prices: PriceHistory,
+    terms: Terms,
+    result_eur: float,
+    cut_cents: int,
+    unpriced: int,
 ) -> dict[str, MemberFigures]:
     sharing = share_once(pool_game(by_member, prices, terms.rules), round(result_eur * 100))
     shares = [sharing.shares[member] for member in by_member.members]
-    cut_cents = round(terms.aggregator_share * max(result_eur, 0) * 100)
     cuts = _in_proportion(cut_cents, np.array([own.cents for own in shares], dtype=float))
     bills_eur = energy_bills_eur(by_member.volumes, prices).sum(axis=1)
     bills = apportion(bills_eur, round(bills_eur.sum() * 100))
@@ -109,7 +140,8 @@ def _member_figures(
             interval_cents=own.interval_cents,
             energy_kwh=round(float(energy_kwh[index]), 3),
             energy_cents=int(bills[index]),
-            flags=_flags(sharing, member, int(by_member.unmetered_quarters[index]), unpriced),
+            flags=_flags(sharing, member, int(by_member.unmetered_quarters[index]), unpriced)
+            + tuple(by_member.remarks.get(member, ())),
         )
         for index, (member, own) in enumerate(zip(by_member.members, shares, strict=True))
     }
@@ -148,6 +180,6 @@ def _ledger_lines(
 
 
 def _in_proportion(total: int, gains: Floats) -> Ints:
-    """Whole units that sum to `total`, in proportion to the positive `gains`."""
-    gains = np.maximum(gains, 0)
-    return apportion(gains * (total / 100 / gains.sum() if total else 0), total)
+    """Whole units that sum to `total`, in proportion to the `gains` of its own sign, or evenly."""
+    gains = np.maximum(gains * np.sign(total), 0)
+    return apportion(gains * (total / 100 / gains.sum() if gains.any() else 0), total)

@@ -1,6 +1,7 @@
 """A day's volumes by member, and the cooperative game that they make."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from coldflex_cloud.settlement.quarters import (
 )
 from coldflex_shared.arrays import Floats, Ints
 
-VOLUME_ARRAYS = tuple(field.name for field in fields(Volumes) if field.name != "start")
+VOLUME_ARRAYS = tuple(one.name for one in fields(Volumes) if one.name != "start")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class MemberVolumes:
     members: tuple[str, ...]
     volumes: Volumes
     unmetered_quarters: Ints
+    remarks: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By member: where a store's word was not taken."""
 
     def fleet(self) -> Volumes:
         sums = {name: getattr(self.volumes, name).sum(axis=0) for name in VOLUME_ARRAYS}

@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import sqlalchemy as sa
 
+from coldflex_cloud.models.fleet import CLOCK_TOLERANCE
 from coldflex_cloud.storage.database import insert_new, upsert
 from coldflex_cloud.storage.questions import write_answers
 from coldflex_cloud.storage.schema import late_telemetry, plans, sites
@@ -14,12 +15,13 @@ from coldflex_shared.messages import Answer, CommandAck, Plan, Status, Telemetry
 from coldflex_shared.timegrid import local_day
 
 log = logging.getLogger(__name__)
-CLOCK_TOLERANCE = timedelta(minutes=2)
 _AT = sa.bindparam("at", type_=sites.c.reported_at.type)
+# Left in the future by a clock that has since gone back.
+_IS_AHEAD = sites.c.reported_at > sa.bindparam("latest")
 _NOTE_LATEST = (
     sa.update(sites)
     .where(sites.c.site == sa.bindparam("name"))
-    .where(sites.c.reported_at.is_(None) | (sites.c.reported_at <= _AT))
+    .where(sites.c.reported_at.is_(None) | (sites.c.reported_at <= _AT) | _IS_AHEAD)
     .values(reported_at=_AT, mode=sa.bindparam("now_mode"))
 )
 _LOCK_SITES = (
@@ -38,10 +40,11 @@ def note_late(db: sa.Connection, late: Sequence[tuple[str, Telemetry]]) -> None:
 
 def note_latest(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]], now: datetime) -> None:
     """A backlog or a sample from the future says nothing about the store at present."""
+    horizon = now + CLOCK_TOLERANCE
     latest = {
-        site: {"name": site, "at": sample.time, "now_mode": sample.mode}
+        site: {"name": site, "at": sample.time, "now_mode": sample.mode, "latest": horizon}
         for site, sample in sorted(samples, key=lambda pair: (pair[0], pair[1].time))
-        if sample.time <= now + CLOCK_TOLERANCE
+        if sample.time <= horizon
     }
     if latest:
         db.execute(_NOTE_LATEST, list(latest.values()))
@@ -71,7 +74,7 @@ def note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) ->
         {"site": site, "made_at": plan.made_at, "message": plan.model_dump_json()}
         for site, plan in new_plans.items()
     ]
-    upsert(db, plans, rows, newer="made_at")
+    upsert(db, plans, rows, newer="made_at", latest=now + CLOCK_TOLERANCE)
     write_answers(db, new_answers, now)
 
 

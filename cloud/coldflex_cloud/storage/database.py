@@ -116,25 +116,37 @@ def period(start: datetime, quarters: int) -> dict[str, datetime]:
 
 def insert_new(db: sa.Connection, table: sa.Table, rows: Sequence[Row]) -> None:
     """Insert the rows whose keys are not there yet."""
-    _insert(db, table, rows, (), "")
+    _insert(db, table, rows, (), "", {})
 
 
-def upsert(db: sa.Connection, table: sa.Table, rows: Sequence[Row], newer: str = "") -> None:
-    """Insert rows or set their given columns; with `newer`, only if that column does not fall."""
+def upsert(
+    db: sa.Connection, table: sa.Table, rows: Sequence[Row], newer: str = "", latest: object = None
+) -> None:
+    """Insert rows or set their given columns; with `newer`, only if that column does not fall.
+
+    It may fall from beyond `latest`, where a clock that has since gone back left it.
+    """
     if rows:
         keys = table.primary_key.columns.keys()
-        _insert(db, table, rows, tuple(name for name in rows[0] if name not in keys), newer)
+        changed = tuple(name for name in rows[0] if name not in keys)
+        _insert(db, table, rows, changed, newer, {"latest": latest} if newer else {})
 
 
 def _insert(
-    db: sa.Connection, table: sa.Table, rows: Sequence[Row], changed: tuple[str, ...], newer: str
+    db: sa.Connection,
+    table: sa.Table,
+    rows: Sequence[Row],
+    changed: tuple[str, ...],
+    newer: str,
+    common: Row,
 ) -> None:
     for first in range(0, len(rows), _MOST_ROWS):
         some = rows[first : first + _MOST_ROWS]
         if db.dialect.name == "postgresql" and _suits_arrays(table, some):
             insert = postgresql.insert(table).from_select(list(some[0]), _unnested(table, some))
-            db.execute(_on_conflict(insert, table, changed, newer))
+            db.execute(_on_conflict(insert, table, changed, newer), common)
         else:
+            some = [{**row, **common} for row in some] if common else some
             db.execute(_insert_rows(db.dialect.name, table, changed, newer), some)
 
 
@@ -149,10 +161,14 @@ def _on_conflict(
 ) -> sa.Insert:
     if not changed:
         return insert.on_conflict_do_nothing()
+    where = None
+    if newer:
+        held = table.c[newer]
+        where = (held <= insert.excluded[newer]) | (held > sa.bindparam("latest", type_=held.type))
     return insert.on_conflict_do_update(
         index_elements=table.primary_key.columns.keys(),
         set_={name: insert.excluded[name] for name in changed},
-        where=table.c[newer] <= insert.excluded[newer] if newer else None,
+        where=where,
     )
 
 

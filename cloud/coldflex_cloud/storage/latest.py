@@ -1,17 +1,17 @@
 """Each store's newest sample, boiled down to a row, so that no page has to scan telemetry."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
+from coldflex_cloud.models.fleet import CLOCK_TOLERANCE, SILENT_AFTER
 from coldflex_cloud.storage.database import Row, one_line, upsert
 from coldflex_cloud.storage.schema import UtcTime, metadata, sites
 from coldflex_shared.messages import CaseTelemetry, Telemetry
 
 AIR_ALARMS = ("air_too_warm", "air_too_cold")
-_AHEAD_AT_MOST = timedelta(minutes=2)
 
 site_states = sa.Table(
     "site_states",
@@ -32,7 +32,10 @@ site_states = sa.Table(
 _TROUBLED = (
     sa.select(*site_states.c["site", "time", "troubles"])
     .where(site_states.c.site == sites.c.site, sites.c.revoked_at.is_(None))
-    .where((site_states.c.time < sa.bindparam("since")) | site_states.c.troubles.is_not(None))
+    .where(
+        (~site_states.c.time.between(sa.bindparam("since"), sa.bindparam("until")))
+        | site_states.c.troubles.is_not(None)
+    )
     .order_by(site_states.c.site)
 )
 
@@ -55,9 +58,15 @@ def note_states(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]], now
     newest = {
         site: sample
         for site, sample in sorted(samples, key=lambda pair: (pair[0], pair[1].time))
-        if sample.time <= now + _AHEAD_AT_MOST
+        if sample.time <= now + CLOCK_TOLERANCE
     }
-    upsert(db, site_states, [_state(*pair) for pair in newest.items()], newer="time")
+    rows = [_state(*pair) for pair in newest.items()]
+    upsert(db, site_states, rows, newer="time", latest=now + CLOCK_TOLERANCE)
+
+
+def is_current(time: sa.ColumnElement[datetime], now: datetime) -> sa.ColumnElement[bool]:
+    """Neither old nor, as after a clock has gone back, from the future."""
+    return time.between(now - SILENT_AFTER, now + CLOCK_TOLERANCE)
 
 
 def _state(site: str, sample: Telemetry) -> Row:
@@ -80,6 +89,8 @@ def _state(site: str, sample: Telemetry) -> Row:
     }
 
 
-def read_troubled(db: sa.Connection, heard_since: datetime) -> Sequence[Any]:
-    """Site, time and troubles of each store that has any, or has not been heard since then."""
-    return db.execute(_TROUBLED, {"since": heard_since}).all()
+def read_troubled(db: sa.Connection, now: datetime) -> Sequence[Any]:
+    """Site, time and troubles of each store that has any, or whose report is not current."""
+    return db.execute(
+        _TROUBLED, {"since": now - SILENT_AFTER, "until": now + CLOCK_TOLERANCE}
+    ).all()

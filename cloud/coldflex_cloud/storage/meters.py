@@ -8,16 +8,20 @@ import sqlalchemy as sa
 from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.models.curtailment.response import Deliveries
 from coldflex_cloud.models.fleet import Fleet
-from coldflex_cloud.models.metering import LONGEST_GAP, mean_power_kw
+from coldflex_cloud.models.metering import LONGEST_GAP, read_meter
+from coldflex_cloud.storage.alerts import raise_alert
 from coldflex_cloud.storage.intraday import read_due_kw
 from coldflex_cloud.storage.positions import write_site_quarters
 from coldflex_cloud.storage.schema import late_telemetry, site_quarters
 from coldflex_cloud.storage.telemetry import read_meters
-from coldflex_shared.arrays import Floats
+from coldflex_cloud.storage.twins import find_twins, note_twins
+from coldflex_shared.arrays import Bools, Floats
 from coldflex_shared.timegrid import (
+    LOCAL,
     QUARTER,
     day_start,
     floor_to,
+    local_day,
     local_hour,
     quarters_from,
     quarters_in,
@@ -25,25 +29,49 @@ from coldflex_shared.timegrid import (
 
 HISTORY_QUARTERS = 28 * 96
 LEAST_METERED_SHARE = 0.8
+_TWINS = "two gateways report under this site id; enrol one of them under its own"
 
 
 def meter_quarters(
-    db: sa.Connection, start: datetime, quarters: int, site: str | None = None
+    db: sa.Connection, start: datetime, quarters: int, now: datetime, site: str | None = None
 ) -> None:
+    """A meter's fault, or two gateways under one id, raises one alert for the store and day."""
     end = start + quarters * QUARTER
     meters = read_meters(db, start - LONGEST_GAP, end + LONGEST_GAP, site)
-    if meters:
-        edges_s = start.timestamp() + np.arange(quarters + 1) * QUARTER.total_seconds()
-        metered_kw = np.array([mean_power_kw(samples, edges_s) for samples in meters.values()])
-        write_site_quarters(db, start, list(meters), metered_kw=metered_kw)
+    if not meters:
+        return
+    twins = find_twins(db, start - LONGEST_GAP, end + LONGEST_GAP, site)
+    edges_s = start.timestamp() + np.arange(quarters + 1) * QUARTER.total_seconds()
+    metered_kw = np.empty((len(meters), quarters))
+    faults: list[tuple[str, str, str, Bools]] = []
+    for row, (name, samples) in enumerate(meters.items()):
+        metered, mixed = read_meter(samples, edges_s), np.zeros(quarters, dtype=bool)
+        for first, last in twins.get(name, ()):
+            mixed |= (edges_s[1:] > first.timestamp()) & (edges_s[:-1] < last.timestamp())
+        metered_kw[row] = np.where(mixed, np.nan, metered.power_kw)
+        if name in twins:
+            faults.append(("duplicate-site", name, _TWINS, mixed))
+        else:
+            faults += [
+                ("meter", name, f"the meter is faulty: {f}", at) for f, at in metered.faults.items()
+            ]
+    # Written last and the sites first, so as to hold locks briefly and in the order of ingest.
+    for name in sorted(twins):
+        note_twins(db, name, max(last for _, last in twins[name]))
+    write_site_quarters(db, start, list(meters), metered_kw=metered_kw)
+    for kind, name, problem, where in faults:
+        if where.any():
+            since = start + int(where.argmax()) * QUARTER
+            message = f"{name}, from {since.astimezone(LOCAL):%Y-%m-%d %H:%M}: {problem}"
+            raise_alert(db, now, kind, f"{name}:{local_day(since)}", message)
 
 
-def meter_late_telemetry(db: sa.Connection) -> set[date]:
+def meter_late_telemetry(db: sa.Connection, now: datetime) -> set[date]:
     """Meter again where telemetry came late. Returns the days concerned."""
     rows = db.execute(sa.select(late_telemetry)).all()
     for site, day in sorted({(row.site, row.day) for row in rows}):
         # A sample near midnight also closes a quarter of the neighbouring day.
-        meter_quarters(db, day_start(day) - QUARTER, quarters_in(day) + 2, site)
+        meter_quarters(db, day_start(day) - QUARTER, quarters_in(day) + 2, now, site)
     if rows:
         done = sa.delete(late_telemetry).where(late_telemetry.c.id == sa.bindparam("done"))
         db.execute(done, [{"done": row.id} for row in rows])

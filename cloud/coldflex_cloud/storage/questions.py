@@ -6,8 +6,10 @@ from datetime import date, datetime
 import sqlalchemy as sa
 
 from coldflex_cloud.models.answers import Answers
+from coldflex_cloud.models.claims import is_possible_answer
 from coldflex_cloud.storage.database import upsert
 from coldflex_cloud.storage.schema import answers, questions
+from coldflex_cloud.storage.schema import sites as enrolled
 from coldflex_shared.messages import Answer, Question
 from coldflex_shared.timegrid import DAY, local_day
 
@@ -65,11 +67,17 @@ def write_answers(db: sa.Connection, given: Mapping[str, Answer], now: datetime)
 def read_answers(
     db: sa.Connection, about: str, day: date, sites: Sequence[str], counted: Sequence[bool]
 ) -> Answers | None:
-    """Of the `counted` sites. None if nothing was asked, or none of them has answered."""
+    """Of the `counted` sites. None if nothing was asked, or none of them has a possible answer."""
     if (asked := question_id_of(db, about, day)) is None:
         return None
     names = {site for site, counts in zip(sites, counted, strict=True) if counts}
-    rows = db.execute(sa.select(answers.c.site, answers.c.message).filter_by(question=asked)).all()
-    given = ((site, Answer.model_validate_json(text)) for site, text in rows if site in names)
+    query = sa.select(answers.c.site, answers.c.message, enrolled.c.peak_kw).where(
+        answers.c.question == asked, answers.c.site == enrolled.c.site
+    )
+    given = (
+        (site, answer)
+        for site, text, peak_kw in db.execute(query).all()
+        if site in names and is_possible_answer(answer := Answer.model_validate_json(text), peak_kw)
+    )
     result = Answers.of(read_question(db, asked), sites, given)
     return result if result.answered.any() else None

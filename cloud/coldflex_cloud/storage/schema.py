@@ -31,6 +31,11 @@ sites = sa.Table(
     sa.Column("refused_at", UtcTime),
     sa.Column("revoked_at", UtcTime),
     sa.Column("certificate_expires_at", UtcTime),
+    # When two gateways last reported under this id.
+    sa.Column("twinned_at", UtcTime),
+    # The highest quarter metered of late, and how far the store's plans lie above its meter.
+    sa.Column("peak_kw", sa.Double),
+    sa.Column("bias_kw", sa.Double),
 )
 
 # One row. `term` rises with each new leader. `share_group` is a secret: a broker lets anyone join
@@ -138,6 +143,21 @@ site_quarters = sa.Table(
     sa.Column("down_kw", sa.Double),
     sa.Column("dispatched_kw", sa.Double),
     sa.Column("metered_kw", sa.Double),
+    # What was taken off the plan to make the baseline, and the reserve that the site was assigned.
+    sa.Column("bias_kw", sa.Double),
+    sa.Column("held_up_kw", sa.Double),
+    sa.Column("held_down_kw", sa.Double),
+)
+
+# A run of consecutive orders. `reference` has a row of doubles for each of `sites`.
+runs = sa.Table(
+    "runs",
+    metadata,
+    sa.Column("began", UtcTime, primary_key=True),
+    sa.Column("sites", sa.JSON, nullable=False),
+    sa.Column("reference", sa.LargeBinary, nullable=False),
+    sa.Column("gain", sa.Double, nullable=False),
+    sa.Column("commanded", sa.JSON, nullable=False),
 )
 
 bids = sa.Table(

@@ -8,13 +8,15 @@ from typing import Any
 import sqlalchemy as sa
 
 from coldflex_cloud.prices.history import PriceHistory
-from coldflex_cloud.settlement.day import MemberFigures, Terms, settle_members
+from coldflex_cloud.settlement.day import BookedDay, MemberFigures, Terms, settle_members
+from coldflex_cloud.settlement.ledger import MICRO_PER_CENT
 from coldflex_cloud.storage import ledger
 from coldflex_cloud.storage.positions import read_awards
+from coldflex_cloud.storage.schema import ledger as ledger_table
 from coldflex_cloud.storage.schema import member_days, settlements
-from coldflex_cloud.storage.sites import read_members
+from coldflex_cloud.storage.sites import read_members, read_revoked
 from coldflex_cloud.storage.volumes import read_member_volumes
-from coldflex_shared.timegrid import day_start, quarters_in
+from coldflex_shared.timegrid import DAY, day_start, quarters_in
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,13 @@ def settle_day(
 ) -> Settled:
     """Book the day, or correct what was booked. With nothing new to say, it writes nothing."""
     revision, terms = _latest_terms(db, day, terms)
-    by_member = read_member_volumes(db, day, terms.member_of)
+    by_member = read_member_volumes(
+        db, day, terms.member_of, terms.revoked_at, checks_claims=terms.checks_claims
+    )
     if not by_member.members:
         return Settled(revision, 0, {})
     awards = read_awards(db, day_start(day), quarters_in(day))
-    lines, figures = settle_members(by_member, awards, prices, terms, now)
+    lines, figures = settle_members(by_member, awards, prices, terms, now, _month(db, day, terms))
     entries = ledger.corrections(db, day, lines)
     if entries or figures != read_figures(db, day, revision):
         revision += 1
@@ -58,9 +62,35 @@ def _latest_terms(db: sa.Connection, day: date, terms: Terms) -> tuple[int, Term
     latest = db.execute(query.limit(1)).first()
     if latest is not None:
         terms = Terms.model_validate(latest.terms)
+    else:
+        terms = terms.model_copy(update={"revoked_at": read_revoked(db)})
     today = read_members(db, None)
     terms = terms.model_copy(update={"member_of": today | terms.member_of})
     return latest.revision if latest else 0, terms
+
+
+def _month(db: sa.Connection, day: date, terms: Terms) -> list[BookedDay]:
+    """The month's other netted days, before or after this one. Paper is never netted with live."""
+    first = day.replace(day=1)
+    last = (first + 31 * DAY).replace(day=1) - DAY
+    theirs, entry = settlements.c.terms, ledger_table.c
+    netted = sa.select(settlements.c.day, theirs["aggregator_share"].as_float()).where(
+        settlements.c.day.between(first, last),
+        settlements.c.day != day,
+        theirs["nets_month"].as_boolean() == sa.true(),
+        theirs["live"].as_boolean() == terms.live,
+    )
+    shares = {row[0]: row[1] for row in db.execute(netted)}
+    sums = sa.select(entry.day, entry.component, sa.func.sum(entry.micro_eur)).where(
+        entry.day.in_(list(shares)), entry.component.in_(("payout", "aggregator_share"))
+    )
+    rows = db.execute(sums.group_by(entry.day, entry.component))
+    cents = {(row[0], row[1]): int(row[2]) // MICRO_PER_CENT for row in rows}
+    return [
+        BookedDay(share, cents.get((other, "payout"), 0) + cut_cents, cut_cents)
+        for other, share in shares.items()
+        for cut_cents in [cents.get((other, "aggregator_share"), 0)]
+    ]
 
 
 def settled_days(db: sa.Connection, since: date, others: Collection[date]) -> list[date]:

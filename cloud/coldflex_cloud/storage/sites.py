@@ -19,6 +19,11 @@ def read_members(db: sa.Connection, member: str | None) -> dict[str, str]:
     return {row.site: row.member for row in rows}
 
 
+def read_revoked(db: sa.Connection) -> dict[str, datetime]:
+    query = sa.select(sites.c.site, sites.c.revoked_at).where(sites.c.revoked_at.is_not(None))
+    return {row.site: row.revoked_at for row in db.execute(query)}
+
+
 def read_sites(db: sa.Connection) -> Sequence[sa.Row[Any]]:
     return db.execute(sa.select(sites).order_by(sites.c.site)).all()
 

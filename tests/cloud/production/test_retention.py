@@ -55,7 +55,7 @@ def test_a_quarter_is_metered_again_when_all_else_about_it_has_expired(engine):
     Ingest(engine).store([sample(minute) for minute in range(0, 65, 4)], NOON + HOUR)
     expire(engine, NOON + 2 * DAY + HOUR, raw_days=2, temperature_days=2)
     with engine.begin() as db:
-        meter_quarters(db, NOON, 4)
+        meter_quarters(db, NOON, 4, NOON + 2 * DAY)
     assert log(engine) == [] and len(rows(engine, schema.telemetry)) == 2
     assert [row.metered_kw for row in rows(engine, schema.site_quarters)] == pytest.approx([6] * 4)
 

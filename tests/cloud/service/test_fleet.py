@@ -71,7 +71,7 @@ def test_only_a_store_that_is_heard_from_has_headroom(rig, news, later, counted)
 @pytest.mark.parametrize(
     ("samples", "expected_kw"),
     [
-        ([(t, 99, 5 + t / 900) for t in range(-30, 960, 60)], 4),  # the total, not the snapshots
+        ([(t, 4.5, 5 + t / 900) for t in range(-30, 960, 60)], 4),  # the total, not the snapshots
         ([(t, 6, np.nan) for t in range(0, 901, 300)], 6),
         ([(0, 6, 50), (300, 6, 50.5), (600, 6, 0), (900, 6, 0.5)], 6),  # the meter was replaced
         ([(0, 6, 0), (60, 6, 0.1), (840, 6, 1.4), (900, 6, 1.5)], np.nan),

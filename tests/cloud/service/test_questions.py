@@ -50,6 +50,10 @@ def test_reserve_is_sold_and_held_where_it_is_cheap(new_rig):
     assert [held_kw(rig, site, "10:00") for site in rig.stores] == [40, 0]
     assert [held_kw(rig, site, "11:00") for site in rig.stores] == [40, 40]
     assert rig.rows(schema.positions, quarter=at("11:00"))[0].held_up_kw == 80
+    assert [row.held_up_kw for row in rig.rows(schema.site_quarters, quarter=at("10:00"))] == [
+        40,
+        0,
+    ]
 
     rig.clock.advance(600)
     rig.restart()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from coldflex_cloud.models.fleet import SILENT_AFTER
+from coldflex_cloud.models.fleet import CLOCK_TOLERANCE, SILENT_AFTER
 from coldflex_cloud.storage.alerts import SENSOR, SILENT, TEMPERATURE
 from coldflex_cloud.storage.database import one_line
 from coldflex_cloud.storage.latest import has_air_alarm, is_warm, read_troubled
@@ -37,11 +37,14 @@ class Findings:
 def find_conditions(db: sa.Connection, now: datetime, silent_after: timedelta) -> Findings:
     """A store that has never reported is not installed yet, and raises nothing."""
     findings = Findings()
-    for site, time, troubles in read_troubled(db, now - SILENT_AFTER):
-        if now - time > silent_after:
-            since = f"{time.astimezone(LOCAL):%Y-%m-%d %H:%M}"
+    for site, time, troubles in read_troubled(db, now):
+        since = f"{time.astimezone(LOCAL):%Y-%m-%d %H:%M}"
+        if is_ahead := time - now > CLOCK_TOLERANCE:
+            message = f"{site} last reported at {since}, which is in the future: check the clocks"
+            findings.present[Condition(SILENT, site)] = message
+        elif now - time > silent_after:
             findings.present[Condition(SILENT, site)] = f"{site} has been silent since {since}"
-        if now - time > SILENT_AFTER:
+        if is_ahead or now - time > SILENT_AFTER:
             findings.unheard.add(site)
             continue
         for case in map(CaseTelemetry.model_validate, troubles):

@@ -9,6 +9,7 @@ from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.markets.rules import ENERGY_GATE
 from coldflex_cloud.service.context import Context
 from coldflex_cloud.service.outbox import counterparty, queue_bids
+from coldflex_cloud.storage.claims import read_bias_kw
 from coldflex_cloud.storage.intraday import is_near_curtailment, read_due_kw
 from coldflex_cloud.storage.jobs import is_traded
 from coldflex_cloud.storage.positions import read_awards, write_positions, write_site_quarters
@@ -28,6 +29,7 @@ def bid_energy(context: Context, db: sa.Connection, quarter: datetime, now: date
 
     frozen = {f"{way}_kw": fleet.headroom_kw(way, quarter, 1) for way in DIRECTIONS}
     frozen["baseline_kw"] = fleet.planned_kw(quarter, 1)
+    frozen["bias_kw"] = read_bias_kw(db, fleet.sites)
     write_site_quarters(db, quarter, fleet.sites, **frozen)
     offered = {
         f"offered_{way}_kw": [sum(bid.quantity_kw for bid in offers if bid.direction == way)]

@@ -9,8 +9,7 @@ import sqlalchemy as sa
 
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.markets.ramp import ramp_at
-from coldflex_cloud.models.fleet import SILENT_AFTER
-from coldflex_cloud.storage.latest import site_states
+from coldflex_cloud.storage.latest import is_current, site_states
 from coldflex_cloud.storage.positions import read_ordered_kw, read_positions
 from coldflex_cloud.storage.schema import site_quarters, sites
 from coldflex_cloud.storage.views.quarters import known
@@ -127,7 +126,7 @@ def _under_way(db: sa.Connection, now: datetime) -> UnderWay | None:
     due_kw = (sign * ramp_at(minutes, before_kw, ordered_kw, after_kw)).min()
     part, state = site_quarters.c, site_states.c
     query = sa.select(sa.func.sum(part.baseline_kw - state.power_kw)).where(
-        part.quarter == floor_to(now), part.site == state.site, state.time >= now - SILENT_AFTER
+        part.quarter == floor_to(now), part.site == state.site, is_current(state.time, now)
     )
     moved_kw = db.scalar(query)
     delivering_kw = None if moved_kw is None else known(sign * moved_kw)

@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
-from coldflex_cloud.models.fleet import REFUSAL_LASTS, SILENT_AFTER
-from coldflex_cloud.storage.latest import site_states
+from coldflex_cloud.models.fleet import REFUSAL_LASTS, TWINS_LAST
+from coldflex_cloud.storage.latest import is_current, site_states
 from coldflex_cloud.storage.pauses import is_paused
 from coldflex_cloud.storage.schema import sites
 from coldflex_cloud.storage.views.paging import Page, Window, read_page
@@ -53,7 +53,7 @@ class Census:
 def status_of(now: datetime) -> sa.ColumnElement[str]:
     """For a query on `sites`. Only "control" is counted on for bids and activations."""
     site = sites.c
-    heard = sa.and_(site.online.is_not(False), site.reported_at >= now - SILENT_AFTER)
+    heard = sa.and_(site.online.is_not(False), is_current(site.reported_at, now), _is_single(now))
     return sa.case(
         (is_paused(), sa.case((site.mode == "paused", "paused"), else_="pausing")),
         (site.reported_at.is_(None), "new"),
@@ -64,6 +64,11 @@ def status_of(now: datetime) -> sa.ColumnElement[str]:
     )
 
 
+def _is_single(now: datetime) -> sa.ColumnElement[bool]:
+    """With two gateways under one id, the latest report may be of another store."""
+    return sa.or_(sites.c.twinned_at.is_(None), sites.c.twinned_at < now - TWINS_LAST)
+
+
 def stores_of(member: str | None) -> list[sa.ColumnElement[bool]]:
     return [sites.c.revoked_at.is_(None), *([] if member is None else [sites.c.member == member])]
 
@@ -72,10 +77,10 @@ def _stores(now: datetime, member: str | None) -> sa.Subquery:
     food = sa.case(
         (_state.warm_cases > 0, "warm"),
         (_state.alarmed_cases > 0, "air-alarm"),
-        (sa.and_(_state.unknown_cases == 0, _state.cases > 0), "safe"),
+        (sa.and_(_state.unknown_cases == 0, _state.cases > 0, _is_single(now)), "safe"),
         else_="unknown",
     )
-    current = sa.and_(_state.site == sites.c.site, _state.time >= now - SILENT_AFTER)
+    current = sa.and_(_state.site == sites.c.site, is_current(_state.time, now))
     query = sa.select(
         *sites.c["site", "member", "reported_at"],
         status_of(now).label("status"),

@@ -1,0 +1,78 @@
+"""What a store says of itself, held against its meter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coldflex_cloud.models.fleet import SitePlan
+from coldflex_shared.arrays import Bools, Floats
+from coldflex_shared.messages import Answer
+
+# Both are multiples of the highest quarter that a store's meter has shown. A claim beyond the first
+# is false; the second is the most that it is paid for being able to draw.
+_POSSIBLE_PER_PEAK = 4.0
+_PAID_PER_PEAK = 1.5
+_FEWEST_QUIET_QUARTERS = 16
+_TOLERATED_BIAS = 0.05
+_REBOUND_QUARTERS = 12
+
+
+def quiet_quarters(due_kw: Floats) -> Bools:
+    """Those that no activation, ramp or rebound has moved from the plans."""
+    reached = np.convolve(np.append(due_kw != 0, False), np.ones(_REBOUND_QUARTERS + 2))
+    return np.asarray(reached[1 : len(due_kw) + 1] == 0)
+
+
+def plan_bias_kw(planned_kw: Floats, metered_kw: Floats, quiet: Bools) -> Floats:
+    """By site, how far its plans lie above its meter. Arrays are [site, quarter].
+
+    It is zero unless the mean error is both above 5 % and larger than the errors' scatter.
+    """
+    counted = quiet & ~np.isnan(planned_kw - metered_kw)
+    count = counted.sum(axis=1)
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray(np.where(counted, values, 0.0).sum(axis=1) / np.maximum(count, 1))
+
+    bias_kw = mean(planned_kw - metered_kw)
+    scatter_kw = np.sqrt(mean((planned_kw - metered_kw - bias_kw[:, None]) ** 2))
+    is_clear = np.abs(bias_kw) > np.maximum(_TOLERATED_BIAS * mean(metered_kw), scatter_kw)
+    return np.where(is_clear & (count >= _FEWEST_QUIET_QUARTERS), bias_kw, 0.0)
+
+
+def is_possible_answer(answer: Answer, peak_kw: float | None) -> bool:
+    """A store that has not been metered for a day yet has no peak, and is believed."""
+    claims_kw = (max((0, *one.power_kw, *one.up_kw, *one.down_kw)) for one in answer.outcomes)
+    return peak_kw is None or max(claims_kw, default=0) <= _POSSIBLE_PER_PEAK * peak_kw
+
+
+def believed_plan(plan: SitePlan, bias_kw: float, peak_kw: float | None) -> SitePlan:
+    """Less its bias. One that claims the impossible has no headroom, and at most its peak."""
+    series = dict(plan.series)
+    if bias_kw:
+        series["power"] = np.maximum(series["power"] - bias_kw, 0)
+        series["up"] = np.clip(series["up"] - max(bias_kw, 0), 0, series["power"])
+        series["down"] = np.maximum(series["down"] + min(bias_kw, 0), 0)
+    most_kw = max(claimed_kw.max(initial=0) for claimed_kw in plan.series.values())
+    if peak_kw is None or most_kw <= _POSSIBLE_PER_PEAK * peak_kw:
+        return replace(plan, series=series)
+    power_kw = np.minimum(series["power"], peak_kw)
+    series = {"power": power_kw, "holding": power_kw, "up": 0 * power_kw, "down": 0 * power_kw}
+    return replace(plan, series=series, cold_store=None)
+
+
+def shown_headroom_kw(
+    up_kw: Floats, down_kw: Floats, drawn_kw: Floats, bias_kw: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """The claims as far as the meter bears them out, and where they were impossible.
+
+    `drawn_kw` is what each site drew or, but for an order, would have drawn: NaN if unmetered.
+    """
+    peak_kw = np.fmax.reduce(drawn_kw, axis=1, keepdims=True)
+    is_false = np.fmax(up_kw, down_kw) > _POSSIBLE_PER_PEAK * peak_kw
+    up_kw = np.minimum(up_kw - np.maximum(bias_kw, 0)[:, None], drawn_kw)
+    down_kw = np.minimum(
+        down_kw + np.minimum(bias_kw, 0)[:, None], _PAID_PER_PEAK * peak_kw - drawn_kw
+    )
+    up_kw, down_kw = (np.where(is_false, 0.0, np.fmax(kw, 0.0)) for kw in (up_kw, down_kw))
+    return up_kw, down_kw, is_false
