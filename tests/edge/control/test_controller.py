@@ -102,7 +102,8 @@ def test_a_reserve_is_held_through_the_price_peak():
         rooms = [rig.plans[q].headroom[1] for q in quarters_from(START + 16 * HOUR, 11)]
         return np.median([room.up_kw[1] for room in rooms])
 
-    assert peak_headroom_kw(None) < 0.4 < 0.65 < peak_headroom_kw(reserve)
+    # A cloud that names no price for a shortfall asks for 1.3 times what it has sold.
+    assert peak_headroom_kw(None) < 0.4 < 0.7 / 1.3 < peak_headroom_kw(reserve)
 
 
 def test_a_hung_solver_is_abandoned_and_the_last_plan_goes_on(monkeypatch):
