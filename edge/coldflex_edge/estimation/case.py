@@ -32,7 +32,7 @@ SETTLED_S = 2700.0
 BAND_MEMORY_H = 8.0
 DEEP_COLD_K = {"frozen": 2.5, "chilled": 3.5}
 """What a defrost does to food this far below its limit says nothing of the room that it needs."""
-OPEN_EXCESS_K = 3.6
+OPEN_EXCESS_K = 3.2
 """Behind doors, a chiller's air seldom rises this far above its food in a defrost."""
 OPEN_FOOD_TAU_H = 1.5
 SLOTS_TO_FORESEE = 1.5 * SLOTS_PER_DAY

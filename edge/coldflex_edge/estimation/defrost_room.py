@@ -10,6 +10,7 @@ RECOVERY_H = 0.6
 FIRST_GUESS_K = 0.3
 LIFT_KEPT = 0.98
 """What is left of the highest lift after each further defrost."""
+EXCESS_KEPT = 0.99
 ROOM_PER_LIFT = 1.3
 """A delivery just before a defrost takes away part of the room."""
 
@@ -49,7 +50,7 @@ class DefrostRoom:
         if defrost and self.since_h != 0:
             self.on_time_owed = max(self.on_time_owed - 1, 0) if expected else ON_TIME_TO_TRUST
             self.highest_lift_k *= LIFT_KEPT
-            self.highest_excess_k *= LIFT_KEPT
+            self.highest_excess_k *= EXCESS_KEPT
         if defrost:
             self.since_h = 0.0
         elif self.since_h is not None:
