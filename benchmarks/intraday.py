@@ -132,8 +132,10 @@ def backtest(folder: Path) -> None:
     print(f"300 simulated stores, {first} to {last}, synthetic books")
     for label, options in {
         "no option": {},
-        "leaving gaps open": {"intraday": IntradaySettings(aversion_eur_per_mwh=0)},
-        "selling curtailment": {"intraday": IntradaySettings(sell_curtailment=True)},
+        "closing every gap": {"intraday": IntradaySettings()},
+        "selling curtailment": {
+            "intraday": IntradaySettings(aversion_eur_per_mwh=0, sell_curtailment=True)
+        },
     }.items():
         test = Backtest(prices, first, last, bidding, example.model_copy(update=options))
         strategy, carry, saved_eur, traded_kwh = test.strategies(["stacked"])[0], {}, [], 0.0

@@ -71,6 +71,6 @@ bidding:
   cvar_weight: 0
 
 # These take the live service's settings. Without `intraday` there is no order book.
-# intraday: {aversion_eur_per_mwh: 0}   # leave the gaps to imbalance
+# intraday: {aversion_eur_per_mwh: 10, sell_curtailment: false}   # trade on an order book
 # firm: {mean_share: 0.5}   # what is assumed of the fleet in its first week
 # trading: {energy_bid_share: 0.5, smallest_bid_share: 0.15}

@@ -10,14 +10,13 @@ from coldflex_cloud.backtest.fleet.config import FleetConfig
 from coldflex_cloud.backtest.replay import Backtest
 from coldflex_cloud.prices.synthetic import synthetic_prices
 from coldflex_cloud.research.freezer.strategies import FreezerBacktest
-from coldflex_cloud.settings import BiddingSettings, IntradaySettings
+from coldflex_cloud.settings import BiddingSettings
 from coldflex_shared.config import load_settings
 from coldflex_shared.timegrid import DAY, QUARTER
 
 EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "fleet-300.yaml"
 FIRST = date(2025, 10, 25)  # The next day has 100 quarters.
 QUICK = BiddingSettings(deadline_s=None, scenarios=2, price_steps=1)
-OPEN_GAPS = IntradaySettings(aversion_eur_per_mwh=0)
 PRICES = synthetic_prices("DK2", FIRST - 6 * DAY, FIRST + 6 * DAY, seed=3)
 
 
@@ -26,7 +25,7 @@ def small_fleet(**rules):
     config = load_settings(EXAMPLE, FleetConfig)
     stores = [store.model_copy(update={"count": store.count // 50}) for store in config.stores]
     smaller = config.rules.model_copy(update={"lot_kw": 5.0} | rules)
-    return config.model_copy(update={"stores": stores, "rules": smaller, "intraday": OPEN_GAPS})
+    return config.model_copy(update={"stores": stores, "rules": smaller})
 
 
 def backtest(fleet=None, prices=PRICES, days=3, settings=QUICK):

@@ -9,6 +9,8 @@ from coldflex_shared.timegrid import QUARTER, at_local, day_start
 from tests.cloud.backtest.cases import FIRST, PRICES, backtest, replay, small_fleet
 from tests.cloud.backtest.test_no_look_ahead import rewritten_after
 
+OPEN_GAPS = IntradaySettings(aversion_eur_per_mwh=0)
+
 
 def one_day(name="stacked", prices=PRICES, rules=None, **options):
     fleet = small_fleet(**rules or {}).model_copy(update=options)
@@ -22,18 +24,18 @@ def plain():
 
 
 def test_without_aversion_the_simulated_book_offers_nothing_worth_taking(plain):
-    assert one_day(intraday=IntradaySettings()).components_eur == plain.components_eur
+    assert one_day(intraday=OPEN_GAPS).components_eur == plain.components_eur
 
 
 def test_closing_gaps_cuts_imbalance_and_moves_no_power(plain):
-    hedged = one_day(intraday=IntradaySettings(aversion_eur_per_mwh=10))
+    hedged = one_day(intraday=IntradaySettings())
     assert hedged.series["power_kw"] == pytest.approx(plain.series["power_kw"])
     # The only fee is on imbalance, so it measures the volume.
     assert hedged.components_eur["fees_cost_eur"] < 0.9 * plain.components_eur["fees_cost_eur"]
 
 
 def test_a_forced_rebound_is_bought_in_lots_and_from_what_was_known():
-    options = {"rules": {"recover_through_imbalance": False}, "intraday": IntradaySettings()}
+    options = {"rules": {"recover_through_imbalance": False}, "intraday": OPEN_GAPS}
     moment = at_local(FIRST, time(15))
     bought_kw, otherwise_kw = (
         one_day(prices=prices, **options).series["intraday_kw"]
