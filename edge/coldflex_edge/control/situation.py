@@ -8,8 +8,7 @@ from coldflex_edge.control.envelope import envelope_of
 from coldflex_edge.control.flexibility import Flexible
 from coldflex_edge.control.horizon import quarters_of_day
 from coldflex_edge.control.outlook import Outlook, outlook_of
-from coldflex_edge.estimation.case import CaseEstimator
-from coldflex_edge.estimation.load_profile import SLOTS_PER_DAY
+from coldflex_edge.estimation.case import SLOTS_TO_FORESEE, CaseEstimator
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
 
@@ -44,8 +43,7 @@ def can_steer(case: CaseEstimator) -> bool:
 
 def stays_below_own(case: CaseEstimator) -> bool:
     """Food that was too warm may still be, and a new chiller may be a quick, open cabinet."""
-    days_to_show = 1.0 if case.defrosts.since_h is None else 0.5
-    untried = case.load_profile.slots_seen < days_to_show * SLOTS_PER_DAY
+    untried = case.load_profile.slots_seen < SLOTS_TO_FORESEE
     return case.slow_food_c > case.spec.limits.food_max_c or (
         untried and case.spec.kind == "chilled"
     )
