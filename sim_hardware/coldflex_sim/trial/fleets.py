@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -72,9 +74,7 @@ def run_leg(trial: Trial, with_cloud: bool, leg: int, saved: bytes | None) -> by
     was not.
     """
     ends = leg_ends(trial.period, with_cloud)
-    for package in ("coldflex_cloud", "coldflex_edge"):
-        logging.getLogger(package).setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory(prefix="coldflex-trial-") as folder:
+    with _only_errors_logged(), tempfile.TemporaryDirectory(prefix="coldflex-trial-") as folder:
         scratch = Scratch(Path(folder))
         try:
             if saved is None:
@@ -90,3 +90,16 @@ def run_leg(trial: Trial, with_cloud: bool, leg: int, saved: bytes | None) -> by
             return replace(outcome, books=books)
         finally:
             scratch.close()
+
+
+@contextmanager
+def _only_errors_logged() -> Iterator[None]:
+    loggers = [logging.getLogger(package) for package in ("coldflex_cloud", "coldflex_edge")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
