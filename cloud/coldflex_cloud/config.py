@@ -36,10 +36,18 @@ _LONGEST_DAYS = 36_500
 
 
 class PriceSettings(Settings):
-    paths: tuple[Path, ...] = ()
-    fetch: bool = False
-    fetch_url: str | None = None
-    synthetic_seed: int | None = Field(default=None, ge=0)
+    paths: tuple[Path, ...] = Field(
+        default=(), description="Price files or folders, read again when they change."
+    )
+    fetch: bool = Field(
+        default=False, description="Ask Energi Data Service for new prices every 10 minutes."
+    )
+    fetch_url: str | None = Field(default=None, description="A mirror to ask instead.")
+    synthetic_seed: int | None = Field(
+        default=None,
+        ge=0,
+        description="Use synthetic prices. Give either this, or `paths` and `fetch`.",
+    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -50,22 +58,56 @@ class PriceSettings(Settings):
 
 
 class TradingSettings(OfferSettings):
-    live: bool = False
-    """Off, bids are cleared on paper and no document leaves the data folder."""
+    live: bool = Field(
+        default=False,
+        description="Off, bids are cleared on paper and no document leaves `data_dir`.",
+    )
     account: Account = Account()
-    tso_inbox: Path | None = None
-    tso_outbox: Path | None = None
-    capacity_inbox: Path | None = None
-    capacity_outbox: Path | None = None
-    exchange_outbox: Path | None = None
-    exchange_inbox: Path | None = None
-    """Where the balance responsible party puts its trade confirmations."""
-    schedule_outbox: Path | None = None
-    energy_contract: Literal["own", "retailer"] = "own"
-    """On a retailer's spot contract the fleet buys no energy, and has no imbalance of its own."""
-    acknowledgement_minutes: float = Field(default=10.0, ge=1, le=12 * 60)
-    confirmation_minutes: float = Field(default=60.0, ge=1, le=12 * 60)
-    aggregator_share: float = Field(default=0.15, ge=0, le=1)
+    tso_inbox: Path | None = Field(
+        default=None, description="The folder of documents from the TSO. Needed live."
+    )
+    tso_outbox: Path | None = Field(
+        default=None, description="The folder of documents to the TSO. Needed live."
+    )
+    capacity_inbox: Path | None = Field(
+        default=None, description="The capacity market's own folder, if not `tso_inbox`."
+    )
+    capacity_outbox: Path | None = Field(
+        default=None, description="The capacity market's own folder, if not `tso_outbox`."
+    )
+    exchange_outbox: Path | None = Field(
+        default=None,
+        description="Orders and forecasts for the balance responsible party. Needed live.",
+    )
+    exchange_inbox: Path | None = Field(
+        default=None, description="Where that party puts its trade confirmations."
+    )
+    schedule_outbox: Path | None = Field(
+        default=None, description="Where that party gets the schedules."
+    )
+    energy_contract: Literal["own", "retailer"] = Field(
+        default="own",
+        description="On a retailer's spot contract the fleet buys no energy, and has no "
+        "imbalance of its own.",
+    )
+    acknowledgement_minutes: float = Field(
+        default=10.0,
+        ge=1,
+        le=12 * 60,
+        description="How long a bid may go unacknowledged before an alert.",
+    )
+    confirmation_minutes: float = Field(
+        default=60.0,
+        ge=1,
+        le=12 * 60,
+        description="How long an exchange order may go unconfirmed before an alert.",
+    )
+    aggregator_share: float = Field(
+        default=0.15,
+        ge=0,
+        le=1,
+        description="The operator's share of a month's net result, if that is positive.",
+    )
 
     @property
     def on_retailer(self) -> bool:
@@ -87,13 +129,21 @@ class TradingSettings(OfferSettings):
 
 
 class SecuritySettings(Settings):
-    required: bool = False
-    """On, the cloud connects with its certificate and hears only the stores that were added."""
-    folder: Path = Path("credentials")
-    public_host: str = "127.0.0.1"
-    """The name by which gateways reach the broker."""
-    tls_port: int = Field(default=8883, ge=1, le=65535)
-    listen: IPvAnyAddress = IPv4Address("127.0.0.1")
+    required: bool = Field(
+        default=False,
+        description="On, the cloud connects with its certificate and hears only the stores that "
+        "were added.",
+    )
+    folder: Path = Field(
+        default=Path("credentials"), description="Keys, certificates and the broker's files."
+    )
+    public_host: str = Field(
+        default="127.0.0.1", description="The name by which gateways reach the broker."
+    )
+    tls_port: int = Field(default=8883, ge=1, le=65535, description="The broker's port.")
+    listen: IPvAnyAddress = Field(
+        default=IPv4Address("127.0.0.1"), description="The address on which the broker listens."
+    )
 
     @field_validator("public_host")
     @classmethod
@@ -104,17 +154,35 @@ class SecuritySettings(Settings):
 
 
 class ConsoleSettings(Settings):
-    enabled: bool = True
-    host: str = Field(default="127.0.0.1", min_length=1)
+    enabled: bool = Field(default=True, description="Serve the console, the API and metrics.")
+    host: str = Field(
+        default="127.0.0.1",
+        min_length=1,
+        description="The address to listen on. Every address needs a login.",
+    )
     port: int = Field(default=8080, ge=0, le=65535, description="0 takes any free one.")
-    tls_cert_file: Path | None = None
-    tls_key_file: Path | None = None
-    trusted_proxies: tuple[IPvAnyNetwork, ...] = ()
-    """Reverse proxies whose X-Forwarded-For and X-Forwarded-Proto are believed."""
-    session_hours: float = Field(default=12.0, gt=0, le=24 * 90)
-    silent_alert_minutes: float = Field(default=10.0, ge=6, le=24 * 60)
-    webhook_url: SecretStr | None = None
-    """A secret, since most services put their key in it."""
+    tls_cert_file: Path | None = Field(
+        default=None,
+        description="Beyond loopback, give a certificate or use a proxy that ends TLS.",
+    )
+    tls_key_file: Path | None = Field(default=None, description="That certificate's key.")
+    trusted_proxies: tuple[IPvAnyNetwork, ...] = Field(
+        default=(),
+        description="Proxies whose `X-Forwarded-For` and `-Proto` are believed. Otherwise all "
+        "users behind one share a login limit, and the cookie is not `Secure`.",
+    )
+    session_hours: float = Field(
+        default=12.0, gt=0, le=24 * 90, description="How long a login lasts."
+    )
+    silent_alert_minutes: float = Field(
+        default=10.0,
+        ge=6,
+        le=24 * 60,
+        description="How long a store may be silent before an alert.",
+    )
+    webhook_url: SecretStr | None = Field(
+        default=None, description="Where alerts are posted. Never logged, since it may hold a key."
+    )
 
     @field_validator("webhook_url")
     @classmethod
@@ -132,11 +200,25 @@ class ConsoleSettings(Settings):
 
 
 class RetentionSettings(Settings):
-    raw_days: int = Field(default=30, ge=1, le=_LONGEST_DAYS)
-    """Every sample of every case; after this, each quarter-hour's least, mean and most."""
-    temperature_days: int = Field(default=730, ge=1, le=_LONGEST_DAYS)
-    document_days: int = Field(default=1830, ge=30, le=_LONGEST_DAYS)
-    """Market documents, their archived files, and the record of finished jobs."""
+    raw_days: int = Field(
+        default=30,
+        ge=1,
+        le=_LONGEST_DAYS,
+        description="How long every sample is kept, before it is rolled up by the quarter-hour.",
+    )
+    temperature_days: int = Field(
+        default=730,
+        ge=1,
+        le=_LONGEST_DAYS,
+        description="How long each case's quarter-hourly temperatures, defrosts and alarms are "
+        "kept.",
+    )
+    document_days: int = Field(
+        default=1830,
+        ge=30,
+        le=_LONGEST_DAYS,
+        description="How long market documents, their archived files and finished jobs are kept.",
+    )
 
     @model_validator(mode="after")
     def _summaries_outlive_samples(self) -> Self:
@@ -147,9 +229,15 @@ class RetentionSettings(Settings):
 
 class CloudConfig(Settings):
     version: Literal[1] = 1
-    zone: Literal["DK1", "DK2"] = "DK2"
-    data_dir: Path = Path("coldflex-data")
-    database: SecretStr | None = None
+    zone: Literal["DK1", "DK2"] = Field(
+        default="DK2", description="The bidding zone: western (DK1) or eastern (DK2) Denmark."
+    )
+    data_dir: Path = Field(
+        default=Path("coldflex-data"), description="SQLite, fetched prices and archived documents."
+    )
+    database: SecretStr | None = Field(
+        default=None, description="A PostgreSQL URL, in place of SQLite."
+    )
     broker: BrokerSettings = BrokerSettings()
     security: SecuritySettings = SecuritySettings()
     retention: RetentionSettings = RetentionSettings()

@@ -10,17 +10,34 @@ from coldflex_shared.config import Settings
 
 
 class OfferSettings(Settings):
-    energy_bid_share: float = Field(default=0.65, gt=0, le=1)
-    smallest_bid_share: float = Field(default=0.15, ge=0, lt=1)
+    energy_bid_share: float = Field(
+        default=0.65,
+        gt=0,
+        le=1,
+        description="The share of headroom that is bid as energy. The rest is room to correct in.",
+    )
+    smallest_bid_share: float = Field(
+        default=0.15,
+        ge=0,
+        lt=1,
+        description="No voluntary energy bid is made below this share of the fleet's power.",
+    )
 
 
 class BiddingSettings(Settings):
     scenarios: int = Field(default=20, ge=1, le=250, description="Past days used as scenarios.")
-    half_life_days: float = Field(default=3.0, gt=0, description="Of a past day's weight.")
-    cvar_weight: float = Field(
-        default=0.0, ge=0, le=1, description="0 seeks the best mean, 1 the best worst days."
+    half_life_days: float = Field(
+        default=3.0, gt=0, description="A past day's weight halves in this many days."
     )
-    cvar_tail: float = Field(default=0.2, gt=0, le=1, description="Share of days that are worst.")
+    cvar_weight: float = Field(
+        default=0.0,
+        ge=0,
+        le=1,
+        description="0 seeks the best mean result, 1 the best result on the worst days.",
+    )
+    cvar_tail: float = Field(
+        default=0.2, gt=0, le=1, description="The share of days that count as the worst."
+    )
     ask_gateways: bool = Field(
         default=True, description="Off, every store is bid by the cloud's model of a battery."
     )
@@ -37,7 +54,10 @@ class BiddingSettings(Settings):
         default=30.0, ge=0, description="The least gain for which an activation is wanted."
     )
     recovery_hours: float = Field(
-        default=3.0, ge=0.25, le=24, description="Over which an activation is made good."
+        default=3.0,
+        ge=0.25,
+        le=24,
+        description="The time over which the cold spent in an activation is made good.",
     )
     deadline_s: float | None = Field(
         default=60.0, gt=0, le=86_400, description="For one gate's solves; null for no limit."
@@ -49,28 +69,59 @@ OrderKind = Literal["responses", "blocks", "flexi"]
 
 class SteeringSettings(Settings):
     enabled: bool = Field(default=True, description="Off, the stores are always sent plain spot.")
-    orders: OrderKind = Field(default="responses", description="How day-ahead energy is bought.")
-    lowest_eur_per_mwh: float = Field(default=-100.0, ge=-600, le=4000)
-    highest_eur_per_mwh: float = Field(default=600.0, ge=-600, le=4000)
+    orders: OrderKind = Field(
+        default="responses",
+        description="The kind of day-ahead order for a fleet that is steered by price.",
+    )
+    lowest_eur_per_mwh: float = Field(
+        default=-100.0,
+        ge=-600,
+        le=4000,
+        description="The floor of a designed price signal. Plain spot is not clipped.",
+    )
+    highest_eur_per_mwh: float = Field(default=600.0, ge=-600, le=4000, description="Its ceiling.")
     largest_step_eur_per_mwh: float = Field(
-        default=50.0, ge=1, description="Of signal plus tariff, from one quarter to the next."
+        default=50.0,
+        ge=1,
+        description="The most that signal plus tariff changes between quarters. Floor and "
+        "ceiling come first.",
     )
     spot_weight: float = Field(
-        default=0.5, ge=0.001, le=100, description="Of staying near spot in the design."
+        default=0.5,
+        ge=0.001,
+        le=100,
+        description="Lower makes the signal meet the purchase more closely; higher keeps it "
+        "nearer spot.",
     )
     mismatch_eur_per_mwh: float = Field(
         default=20.0, ge=0, description="What an imbalance is taken to cost when choosing orders."
     )
-    refit_days: int = Field(default=3, ge=1, le=365)
-    history_days: int = Field(default=60, ge=7, le=365)
-    least_history_days: int = Field(default=21, ge=7, le=365)
+    refit_days: int = Field(
+        default=3,
+        ge=1,
+        le=365,
+        description="How long a good fit of the fleet's price response stands. Without one, "
+        "every day tries.",
+    )
+    history_days: int = Field(
+        default=60, ge=7, le=365, description="The most days that are fitted."
+    )
+    least_history_days: int = Field(default=21, ge=7, le=365, description="The fewest.")
     least_skill: float = Field(
-        default=0.2, ge=0, lt=1, description="Share of the error removed on held-out days."
+        default=0.2,
+        ge=0,
+        lt=1,
+        description="The share of the prediction error that a fit must remove on days that it "
+        "did not see.",
     )
     identify_until: date | None = Field(
-        default=None, description="Broadcast the identification signal up to this day."
+        default=None,
+        description="Up to this day, broadcast a random price to learn from. That costs the "
+        "stores money.",
     )
-    identify_eur_per_mwh: tuple[float, float] = (0.0, 200.0)
+    identify_eur_per_mwh: tuple[float, float] = Field(
+        default=(0.0, 200.0), description="That random price's range."
+    )
 
     @property
     def fit_lasts(self) -> timedelta:
@@ -97,16 +148,21 @@ class SteeringSettings(Settings):
 
 class IntradaySettings(Settings):
     order_book: Path | None = Field(
-        default=None, description="Without one, paper trading uses the simulated exchange."
+        default=None,
+        description="A file of open orders. Without one, paper trading uses a simulated exchange "
+        "and live trading trades nothing intraday.",
     )
-    horizon_hours: int = Field(default=7, ge=1, le=10)
+    horizon_hours: int = Field(default=7, ge=1, le=10, description="How far ahead gaps are traded.")
     aversion_eur_per_mwh: float = Field(
         default=10.0,
         ge=0,
         le=10_000,
         description="Paid at the gate, beyond the expected imbalance price, to close a gap.",
     )
-    sell_curtailment: bool = False
+    sell_curtailment: bool = Field(
+        default=False,
+        description="Also sell load reductions where a bid covers buying the energy back later.",
+    )
 
 
 class FirmSettings(Settings):
@@ -116,9 +172,12 @@ class FirmSettings(Settings):
         default=0.5,
         gt=0,
         le=1,
-        description="Of its usual headroom, what a store has on average.",
+        description="The share of its usual headroom that a store has on average. These three "
+        "defaults come from simulated stores.",
     )
-    store_sigma: float = Field(default=0.35, ge=0, le=2, description="Of that share, in one store.")
+    store_sigma: float = Field(
+        default=0.35, ge=0, le=2, description="That share's standard deviation in one store."
+    )
     correlation: float = Field(
-        default=0.4, ge=0, le=1, description="Between any two stores' errors."
+        default=0.4, ge=0, le=1, description="The correlation between any two stores' errors."
     )

@@ -25,22 +25,48 @@ SIMULATED_METER_UNIT = 247
 
 
 class DeviceSettings(Settings):
-    unit: int = Field(ge=1, le=255)
-    profile: str
-    line: str | None = None
+    unit: int = Field(
+        ge=1, le=255, description="The Modbus address, or the node number on a system manager."
+    )
+    profile: str = Field(
+        description="A shipped profile's name, or the path of your own `.yaml` file."
+    )
+    line: str | None = Field(
+        default=None, description="The device's line. Needed if there are several."
+    )
 
 
 class CaseSettings(DeviceSettings):
     model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
 
-    name: str = Field(min_length=1, max_length=100)
-    kind: CaseKind
+    name: str = Field(min_length=1, max_length=100, description="Any text; unique in the store.")
+    kind: CaseKind = Field(description="Decides the default limits.")
     limits: LimitSettings = LimitSettings()
-    cooling_kw: float | None = Field(default=None, gt=0, le=100)
-    differential_k: float | None = Field(default=None, ge=0.1, le=10)
-    setpoint_step_k: SetpointStep | None = None
-    product_probe: bool = False
-    own_setpoint_c: float | None = None
+    cooling_kw: float | None = Field(
+        default=None,
+        gt=0,
+        le=100,
+        description="A first guess of electrical power while cooling; then learnt from the meter.",
+    )
+    differential_k: float | None = Field(
+        default=None,
+        ge=0.1,
+        le=10,
+        description="The thermostat's band. Needed where the controller does not report it.",
+    )
+    setpoint_step_k: SetpointStep | None = Field(
+        default=None,
+        description="The step in which the controller keeps a setpoint, if not the profile's.",
+    )
+    product_probe: bool = Field(
+        default=False,
+        description="Use the controller's product probe. Only if it lies among the goods.",
+    )
+    own_setpoint_c: float | None = Field(
+        default=None,
+        description="The store's own setpoint, if not what the controller holds. It counts when "
+        "first given or changed; a later change by hand wins.",
+    )
 
     @model_validator(mode="after")
     def _limits_make_sense(self) -> Self:
@@ -51,9 +77,17 @@ class CaseSettings(DeviceSettings):
 
 
 class MonitoringSettings(Settings):
-    host: str = Field(default="127.0.0.1", min_length=1)
-    port: int = Field(default=9108, ge=1, le=65535)
-    token: SecretStr | None = None
+    host: str = Field(
+        default="127.0.0.1",
+        min_length=1,
+        description="Where `/healthz` and `/metrics` are served, without TLS.",
+    )
+    port: int = Field(default=9108, ge=1, le=65535, description="Their port.")
+    token: SecretStr | None = Field(
+        default=None,
+        description="16 characters or more, which `/metrics` then asks for. Needed beyond "
+        "loopback.",
+    )
 
     @model_validator(mode="after")
     def _is_not_open_to_the_network(self) -> Self:
@@ -68,20 +102,56 @@ class GatewayConfig(Settings):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     version: Literal[1]
-    site: SiteId
-    mode: Literal["observe", "control"] = "observe"
-    cycle_s: float = Field(default=60.0, ge=30, le=300)
-    state_dir: Path = Path("state")
+    site: SiteId = Field(description="The store's id in the cloud.")
+    mode: Literal["observe", "control"] = Field(
+        default="observe", description="In `observe` no setpoint is steered."
+    )
+    cycle_s: float = Field(
+        default=60.0,
+        ge=30,
+        le=300,
+        description="Time between polls. Above 60, activations are followed less well.",
+    )
+    state_dir: Path = Field(
+        default=Path("state"),
+        description="Saved setpoints, write budget, commands, models and unsent telemetry. One "
+        "gateway to a folder.",
+    )
     broker: BrokerSettings = BrokerSettings()
     lines: dict[str, LineSettings] = Field(min_length=1)
     meter: DeviceSettings
     cases: tuple[CaseSettings, ...] = Field(min_length=1, max_length=500)
-    sensor_accuracy_k: SensorAccuracy = 0.0
-    rack_kw: float | None = Field(default=None, gt=0, le=5000)
+    sensor_accuracy_k: SensorAccuracy = Field(
+        default=0.0,
+        description="How far the cases' sensors may read from the truth. Every limit is kept by "
+        "this much more.",
+    )
+    rack_kw: float | None = Field(
+        default=None,
+        gt=0,
+        le=5000,
+        description="The most power that a plan may put on the rack's meter.",
+    )
     tariff: GridTariff = GridTariff()
-    solver_deadline_s: float = Field(default=20.0, gt=0, le=120)
-    yield_hours: float = Field(default=24.0, ge=0, le=24 * 365)
-    outbox_days: float = Field(default=14.0, gt=0, le=60)
+    solver_deadline_s: float = Field(
+        default=20.0,
+        gt=0,
+        le=120,
+        description="After this the cycle goes on with the last plan, or the store's own "
+        "setpoints.",
+    )
+    yield_hours: float = Field(
+        default=24.0,
+        ge=0,
+        le=24 * 365,
+        description="How long a case is left alone after a change by hand.",
+    )
+    outbox_days: float = Field(
+        default=14.0,
+        gt=0,
+        le=60,
+        description="Telemetry kept for the cloud. Beyond it the oldest is dropped and logged.",
+    )
     monitoring: MonitoringSettings | None = None
 
     @model_validator(mode="after")

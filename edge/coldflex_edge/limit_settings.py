@@ -19,13 +19,40 @@ SensorAccuracy = Annotated[float, Field(ge=0, le=3)]
 class LimitSettings(Settings):
     """What is left out comes from the defaults for the case's kind."""
 
-    food_max_c: float | None = None
-    air_min_c: float | None = None
-    air_max_c: float | None = None
-    legal_max_c: float | None = None
-    writes_per_day: int | None = Field(default=None, ge=2, le=1440)
-    defrost_allowance_k: float | None = Field(default=None, ge=0.5, le=5)
-    sensor_accuracy_k: SensorAccuracy | None = None
+    food_max_c: float | None = Field(
+        default=None,
+        description="The warmest food that is planned for: -18 if frozen, 5 if chilled. Lowering "
+        "it lowers the defaults of `air_max_c` and `legal_max_c` as much.",
+    )
+    air_min_c: float | None = Field(
+        default=None, description="The coldest air: -26 if frozen, 1 if chilled."
+    )
+    air_max_c: float | None = Field(
+        default=None,
+        description="The warmest air outside a defrost and its recovery: -15 if frozen, 5 if "
+        "chilled.",
+    )
+    legal_max_c: float | None = Field(
+        default=None,
+        description="The warmest food if the gateway dies and its last setpoint stays: -15 if "
+        "frozen, 5 if chilled.",
+    )
+    writes_per_day: int | None = Field(
+        default=None,
+        ge=2,
+        le=1440,
+        description="Setpoint writes in any 24 hours: 24, and at most the profile's.",
+    )
+    defrost_allowance_k: float | None = Field(
+        default=None,
+        ge=0.5,
+        le=5,
+        description="How far defrosts may lift food above the middle of the thermostat's band: 1 "
+        "if frozen, 0.8 if chilled. Setpoints stay that far inside `legal_max_c`.",
+    )
+    sensor_accuracy_k: SensorAccuracy | None = Field(
+        default=None, description="For a case whose sensors are better or worse than the store's."
+    )
 
     def resolve(self, kind: CaseKind, sensor_accuracy_k: float = 0.0) -> CaseLimits:
         """The full limits; ValueError if they are not Celsius or contradict each other.

@@ -11,15 +11,22 @@ from coldflex_shared.errors import InputError
 
 
 class BrokerSettings(Settings):
-    host: str = Field(default="127.0.0.1", min_length=1)
-    port: int = Field(default=1883, ge=1, le=65535)
-    username: str | None = None
-    password: SecretStr | None = None
-    ca_file: Path | None = Field(default=None, description="Turns on verified TLS.")
-    cert_file: Path | None = None
-    key_file: Path | None = None
-    timeout_s: float = Field(default=10.0, gt=0)
-    retry_s: float = Field(default=1.0, gt=0, description="First pause; doubles up to 30 times it.")
+    host: str = Field(default="127.0.0.1", min_length=1, description="The MQTT broker.")
+    port: int = Field(default=1883, ge=1, le=65535, description="Its port; usually 8883 with TLS.")
+    username: str | None = Field(default=None, description="For a broker that wants a login.")
+    password: SecretStr | None = Field(default=None, description="That login's password.")
+    ca_file: Path | None = Field(
+        default=None,
+        description="The authority that issued the broker's certificate. Turns on verified TLS.",
+    )
+    cert_file: Path | None = Field(default=None, description="This client's certificate.")
+    key_file: Path | None = Field(default=None, description="Its key, without a passphrase.")
+    timeout_s: float = Field(default=10.0, gt=0, description="How long to wait for the broker.")
+    retry_s: float = Field(
+        default=1.0,
+        gt=0,
+        description="The first pause before reconnecting. It doubles, up to 30 times this.",
+    )
 
     @model_validator(mode="after")
     def _certificate_is_complete(self) -> Self:

@@ -20,7 +20,12 @@ class GridTariff(Settings):
 
     eur_per_mwh_from_hour: dict[
         Annotated[int, Field(ge=0, le=23)], Annotated[float, Field(ge=0, le=2000)]
-    ] = Field(default={0: 20.0, 6: 35.0, 17: 55.0, 21: 35.0}, min_length=1)
+    ] = Field(
+        default={0: 20.0, 6: 35.0, 17: 55.0, 21: 35.0},
+        min_length=1,
+        description="The grid tariff from each local hour until the next one listed. The default "
+        "is illustrative. Give the cloud and its gateways the same.",
+    )
 
     def eur_per_mwh(self, times: Iterable[datetime]) -> Floats:
         hours, amounts = zip(*sorted(self.eur_per_mwh_from_hour.items()), strict=True)

@@ -28,20 +28,48 @@ def day_ahead_gate(day: date) -> datetime:
 class MarketRules(Settings):
     """Energinet publishes no penalty formula or fee levels that we could find: set your own."""
 
-    lot_kw: float = Field(default=1000.0, gt=0, description="Smaller only inside a BRP's pool.")
-    max_duration_minutes: int = Field(default=30, ge=15, le=240, multiple_of=15)
-    resting_minutes: int = Field(default=60, ge=15, le=1440, multiple_of=15)
-    delivery_tolerance: float = Field(default=0.1, ge=0, lt=1)
-    shortfall_penalty_eur_per_mwh: float = Field(default=200.0, ge=0)
+    lot_kw: float = Field(
+        default=1000.0,
+        gt=0,
+        description="The step of mFRR bids; the exchange's is a tenth of it. Below 1000 only "
+        "inside a balance responsible party's pool.",
+    )
+    max_duration_minutes: int = Field(
+        default=30,
+        ge=15,
+        le=240,
+        multiple_of=15,
+        description="The longest activation that bids allow.",
+    )
+    resting_minutes: int = Field(
+        default=60, ge=15, le=1440, multiple_of=15, description="The pause after any activation."
+    )
+    delivery_tolerance: float = Field(
+        default=0.1,
+        ge=0,
+        lt=1,
+        description="The share of an order that may be missing without a penalty.",
+    )
+    shortfall_penalty_eur_per_mwh: float = Field(
+        default=200.0,
+        ge=0,
+        description="On ordered energy that is missing beyond the tolerance. Our guess.",
+    )
     unavailable_penalty_factor: float = Field(
         default=1.0, ge=0, description="Times the capacity price, on sold capacity not offered."
     )
-    energy_fee_eur_per_mwh: float = Field(default=0.0, ge=0)
-    imbalance_fee_eur_per_mwh: float = Field(default=0.15, ge=0)
-    recover_through_imbalance: bool = True
+    energy_fee_eur_per_mwh: float = Field(
+        default=0.0, ge=0, description="On all metered energy. Our guess."
+    )
+    imbalance_fee_eur_per_mwh: float = Field(
+        default=0.15, ge=0, description="On imbalance in either direction. Our guess."
+    )
+    recover_through_imbalance: bool = Field(
+        default=True, description="False delays the rebound by an hour and buys it intraday."
+    )
     clear_on_price_alone: bool = Field(
         default=False, description="On paper, order bids also where the zone requested no mFRR."
     )
     intraday_spread_eur_per_mwh: float = Field(
-        default=5.0, ge=0, description="What a paper intraday trade loses against spot."
+        default=5.0, ge=0, description="What an intraday trade is expected to lose against spot."
     )

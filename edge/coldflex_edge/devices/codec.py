@@ -15,15 +15,36 @@ _STRUCT_CODES = {"u16": "H", "s16": "h", "u32": "I", "s32": "i", "f32": "f", "u6
 class Register(Settings):
     """Where one quantity is and how to read it. Flags use `bit`, `true_for` or `false_for`."""
 
-    address: int = Field(ge=0, le=65536)
-    type: Literal["u16", "s16", "u32", "s32", "f32", "u64", "s64"] = "u16"
-    scale: float = 1.0
-    word_order: Literal["high_first", "low_first"] | None = None
-    function: Literal[3, 4] | None = None
-    fault_values: tuple[int, ...] = ()
-    bit: int | None = Field(default=None, ge=0, le=15)
-    true_for: tuple[int, ...] | None = None
-    false_for: tuple[int, ...] | None = None
+    address: int = Field(ge=0, le=65536, description="Counted from `address_base`.")
+    type: Literal["u16", "s16", "u32", "s32", "f32", "u64", "s64"] = Field(
+        default="u16", description="Unsigned, signed or floating point, and its bits."
+    )
+    scale: float = Field(
+        default=1.0, description="The raw number times this gives the unit in the quantity's name."
+    )
+    word_order: Literal["high_first", "low_first"] | None = Field(
+        default=None, description="Needed for types of more than 16 bits."
+    )
+    function: Literal[3, 4] | None = Field(
+        default=None, description="The read function, if not the profile's."
+    )
+    fault_values: tuple[int, ...] = Field(
+        default=(),
+        description="Raw numbers that mean no value. Impossible values, such as air above 60 °C, "
+        "count as faults too.",
+    )
+    bit: int | None = Field(
+        default=None,
+        ge=0,
+        le=15,
+        description="For a flag that is one bit. With no rule, any number but zero is true.",
+    )
+    true_for: tuple[int, ...] | None = Field(
+        default=None, description="For a flag: the raw numbers that make it true."
+    )
+    false_for: tuple[int, ...] | None = Field(
+        default=None, description="For a flag: the raw numbers that make it false."
+    )
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

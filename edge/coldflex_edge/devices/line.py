@@ -16,21 +16,51 @@ _MANAGER_TIMEOUT_S = 20.0
 class LineSettings(Settings):
     """Give `host` for Modbus over TCP, `serial_port` for RTU, or `manager` for a Danfoss AK-SM."""
 
-    host: str | None = Field(default=None, min_length=1)
-    port: int = Field(default=502, ge=1, le=65535)
-    framing: Literal["tcp", "rtu"] | None = None
-    serial_port: str | None = Field(default=None, pattern=r"^/")
-    baud: Literal[1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200] = 9600
-    parity: Literal["even", "odd", "none"] = "even"
-    stop_bits: Literal[1, 2] = 1
-    pause_s: float = Field(default=0.0, ge=0, le=5)
-    manager: str | None = None
-    user: str | None = Field(default=None, min_length=1)
-    password: SecretStr | None = None
-    fingerprint: str | None = None
-    ca_file: Path | None = None
-    values_per_request: int = Field(default=100, ge=1, le=1000)
-    timeout_s: float | None = Field(default=None, gt=0, le=60)
+    host: str | None = Field(default=None, min_length=1, description="For Modbus over TCP.")
+    port: int = Field(default=502, ge=1, le=65535, description="The host's port.")
+    framing: Literal["tcp", "rtu"] | None = Field(
+        default=None, description="`tcp` if left out. A transparent serial server needs `rtu`."
+    )
+    serial_port: str | None = Field(
+        default=None,
+        pattern=r"^/",
+        description="For Modbus RTU on RS-485. The gateway must be the line's only master.",
+    )
+    baud: Literal[1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200] = Field(
+        default=9600, description="Of the serial port."
+    )
+    parity: Literal["even", "odd", "none"] = Field(
+        default="even", description="Of the serial port."
+    )
+    stop_bits: Literal[1, 2] = Field(default=1, description="Of the serial port.")
+    pause_s: float = Field(
+        default=0.0,
+        ge=0,
+        le=5,
+        description="The least time from a reply to the next request. Up to 0.2 is learnt.",
+    )
+    manager: str | None = Field(
+        default=None,
+        description="A Danfoss AK-SM's web address. With no path, `/html/xml.cgi` is added.",
+    )
+    user: str | None = Field(default=None, min_length=1, description="A login on the manager.")
+    password: SecretStr | None = Field(default=None, description="That login's password.")
+    fingerprint: str | None = Field(
+        default=None, description="The SHA-256 of the manager's certificate."
+    )
+    ca_file: Path | None = Field(
+        default=None,
+        description="In place of `fingerprint`, your own authority that issued the certificate.",
+    )
+    values_per_request: int = Field(
+        default=100, ge=1, le=1000, description="How many values the manager is asked for at once."
+    )
+    timeout_s: float | None = Field(
+        default=None,
+        gt=0,
+        le=60,
+        description="How long to wait for a reply: 0.5 on Modbus, 20 for a manager.",
+    )
 
     @field_validator("manager")
     @classmethod

@@ -80,13 +80,19 @@ SetpointStep = Annotated[float, AfterValidator(_is_a_step)]
 class Writable(Settings):
     """What may be written to `setpoint_c`, the only register that the gateway ever writes."""
 
-    min_c: float
-    max_c: float
-    step_k: SetpointStep = 0.1
-    function: Literal[6, 16] = 6
-    writes_per_day: int = Field(default=24, ge=1, le=1440)
-    reads_as_input: bool = False
-    """The holding register at the setpoint's address is the one that function 4 reads."""
+    min_c: float = Field(description="The coldest setpoint that the controller takes.")
+    max_c: float = Field(description="The warmest.")
+    step_k: SetpointStep = Field(
+        default=0.1, description="The step in which the controller keeps a setpoint."
+    )
+    function: Literal[6, 16] = Field(default=6, description="The Modbus write function.")
+    writes_per_day: int = Field(
+        default=24, ge=1, le=1440, description="The most that a config may allow this model."
+    )
+    reads_as_input: bool = Field(
+        default=False,
+        description="The setpoint is read with function 4, and written at the same address.",
+    )
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -98,20 +104,36 @@ class Writable(Settings):
 class Sample(Settings):
     """Register words, addressed as in the profile, and what they must decode to."""
 
-    words: dict[int, Annotated[int, Field(ge=0, le=0xFFFF)]]
-    expect: dict[Quantity, bool | float | None] = Field(min_length=1)
+    words: dict[int, Annotated[int, Field(ge=0, le=0xFFFF)]] = Field(
+        description="Raw registers by address. Take them from a real unit."
+    )
+    expect: dict[Quantity, bool | float | None] = Field(
+        min_length=1,
+        description="The values that they must give, `null` for a fault. Otherwise the profile "
+        "is refused.",
+    )
 
 
 class Profile(Settings):
     version: Literal[1]
-    title: str
-    kind: Literal["case", "meter"]
-    evidence: Evidence
-    source: str
-    address_base: Literal[0, 1]
-    function: Literal[3, 4]
-    max_block: int = Field(default=32, ge=4, le=125)
-    max_gap: int = Field(default=0, ge=0, le=120)
+    title: str = Field(description="The model's name.")
+    kind: Literal["case", "meter"] = Field(description="A case controller, or the rack's meter.")
+    evidence: Evidence = Field(
+        description="Who vouches for the map: the maker, a working driver, one small project, or "
+        "you."
+    )
+    source: str = Field(description="Where the map comes from.")
+    address_base: Literal[0, 1] = Field(
+        description="0 for wire addresses; 1 where the manual counts from one, as Danfoss does. "
+        "Strip the leading 3 or 4 from numbers such as 40001 yourself."
+    )
+    function: Literal[3, 4] = Field(
+        description="Reads holding (3) or input (4) registers. Coils are not supported."
+    )
+    max_block: int = Field(default=32, ge=4, le=125, description="The most registers in one read.")
+    max_gap: int = Field(
+        default=0, ge=0, le=120, description="The most unwanted registers that a read may bridge."
+    )
     registers: dict[Quantity, Register]
     write: Writable | None = None
     samples: tuple[Sample, ...] = Field(min_length=1)

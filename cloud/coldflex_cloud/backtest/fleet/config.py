@@ -23,18 +23,33 @@ MOST_STORES = 100_000
 class CaseGroup(Settings):
     """Like cases in one store. The baseline holds their air and food at `food_max_c`."""
 
-    name: str
-    count: int = Field(ge=1, le=1000)
-    food_max_c: float = Field(ge=-60, le=15)
-    air_min_c: float = Field(ge=-60, le=20)
-    air_max_c: float = Field(ge=-60, le=20)
-    food_kwh_per_k: float = Field(gt=0, le=1000)
-    air_kwh_per_k: float = Field(gt=0, le=100)
-    food_time_constant_h: float = Field(ge=0.5, le=200)
-    open_load_kw: float = Field(gt=0, le=1000, description="Heat to remove in opening hours.")
-    closed_load_kw: float = Field(gt=0, le=1000)
-    max_cooling_kw: float = Field(gt=0, le=5000)
-    cop: float = Field(ge=0.5, le=10)
+    name: str = Field(description="Any text.")
+    count: int = Field(ge=1, le=1000, description="How many such cases a store has.")
+    food_max_c: float = Field(
+        ge=-60, le=15, description="The food's limit, which the baseline holds."
+    )
+    air_min_c: float = Field(ge=-60, le=20, description="The coldest air.")
+    air_max_c: float = Field(
+        ge=-60,
+        le=20,
+        description="The warmest air. Unless it is above `food_max_c`, the case adds no "
+        "flexibility.",
+    )
+    food_kwh_per_k: float = Field(
+        gt=0, le=1000, description="The heat capacity of one case's food."
+    )
+    air_kwh_per_k: float = Field(gt=0, le=100, description="That of its air and shelves.")
+    food_time_constant_h: float = Field(
+        ge=0.5, le=200, description="How slowly the food follows the air."
+    )
+    open_load_kw: float = Field(
+        gt=0,
+        le=1000,
+        description="Heat to remove in opening hours, at the baseline in a 20 °C room.",
+    )
+    closed_load_kw: float = Field(gt=0, le=1000, description="The same while the store is closed.")
+    max_cooling_kw: float = Field(gt=0, le=5000, description="The most heat that can be removed.")
+    cop: float = Field(ge=0.5, le=10, description="Heat removed per unit of electricity.")
 
     @model_validator(mode="after")
     def _can_hold_its_food(self) -> Self:
@@ -46,10 +61,10 @@ class CaseGroup(Settings):
 
 
 class StoreType(Settings):
-    name: str
-    count: int = Field(ge=1, le=MOST_STORES)
-    opens: int = Field(default=7, ge=0, le=23, description="Local hour.")
-    closes: int = Field(default=22, ge=1, le=24)
+    name: str = Field(description="Any text.")
+    count: int = Field(ge=1, le=MOST_STORES, description="How many stores are of this type.")
+    opens: int = Field(default=7, ge=0, le=23, description="The local hour of opening.")
+    closes: int = Field(default=22, ge=1, le=24, description="The local hour of closing.")
     cases: list[CaseGroup] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -63,16 +78,26 @@ class FleetConfig(Settings):
     version: Literal[1] = 1
     stores: list[StoreType] = Field(min_length=1)
     spread: float = Field(
-        default=0.2, ge=0, le=0.9, description="Stores differ from their type by up to this share."
+        default=0.2,
+        ge=0,
+        le=0.9,
+        description="Size, food mass, time constant and COP vary between stores by up to this "
+        "share.",
     )
-    seed: int = Field(default=1, ge=0)
+    seed: int = Field(default=1, ge=0, description="Draws that variation.")
     power_rise_per_k: float = Field(
         default=0.025, ge=0, le=0.05, description="More power for the same heat, per K colder air."
     )
     discharge_hours: float = Field(
-        default=6.0, ge=1, le=48, description="The battery's time from full to empty."
+        default=6.0,
+        ge=1,
+        le=48,
+        description="The fleet's time from full of cold to empty. Shorter gives more power and "
+        "less energy.",
     )
-    charge_hours: float = Field(default=3.0, ge=1, le=48)
+    charge_hours: float = Field(
+        default=3.0, ge=1, le=48, description="Its time from empty to full."
+    )
     rules: MarketRules = MarketRules()
     tariff: GridTariff = GridTariff()
     trading: OfferSettings = OfferSettings()
