@@ -20,8 +20,10 @@ def demo(
         str | None,
         typer.Option(help="YYYY-MM-DD. Default: the last in --prices, or a typical one."),
     ] = None,
-    stores: Annotated[int, typer.Option(min=1, max=100)] = 4,
-    seed: Annotated[int, typer.Option(min=0, max=1_000_000)] = 1,
+    stores: Annotated[int, typer.Option(min=1, max=100, help="How many stores.")] = 4,
+    seed: Annotated[
+        int, typer.Option(min=0, max=1_000_000, help="Decides the stores and synthetic prices.")
+    ] = 1,
     out: Annotated[Path, typer.Option(help="For report.html and summary.json.")] = Path("out"),
     serve: Annotated[
         bool, typer.Option("--serve", help="Show the console, live and until interrupted.")

@@ -29,7 +29,7 @@ def trial(
         str | None,
         typer.Option(parser=parse_zone, metavar="DK1|DK2", help="Default: the config's, or DK2."),
     ] = None,
-    stores: Annotated[int, typer.Option(min=1, max=10_000)] = 16,
+    stores: Annotated[int, typer.Option(min=1, max=10_000, help="How many stores.")] = 16,
     cases: Annotated[
         int | None, typer.Option(min=1, max=MAX_CASES, help="Per store. Default: 5 to 7.")
     ] = None,
@@ -45,7 +45,7 @@ def trial(
         float | None, typer.Option(help="The step of a bid. Default: the config's, or 1.")
     ] = None,
     lead_in_days: Annotated[
-        int, typer.Option(max=365, help="Days of learning and trading before --from.")
+        int, typer.Option(max=365, help="Days of learning and trading before --from; at least 2.")
     ] = 6,
     compare: Annotated[str, typer.Option(help="Any of own,alone,optimum; or none.")] = "own,alone",
     config: Annotated[
