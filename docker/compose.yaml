@@ -1,4 +1,4 @@
-# Mosquitto, PostgreSQL, the cloud and two simulated stores. See docs/deployment.md.
+# Mosquitto, PostgreSQL, the cloud and two simulated stores. See docs/run-a-fleet.md.
 name: coldflex
 
 x-confined: &confined

@@ -1,5 +1,6 @@
-# A made-up chain of 300 stores, for `coldflex-cloud backtest --fleet`. docs/backtesting.md
-# explains every key. The island freezer is that of Gade et al., "Load shifting versus manual
+# A made-up chain of 300 stores, for `coldflex-cloud backtest --fleet`.
+# docs/reference/settings.md explains every key.
+# The island freezer is that of Gade et al., "Load shifting versus manual
 # frequency reserve", Table I; the chilled case follows an Oak Ridge National Laboratory model.
 # The other figures are illustrative: put in your own.
 version: 1

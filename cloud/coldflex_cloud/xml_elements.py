@@ -1,4 +1,8 @@
-"""XML elements: parsed without trust, read by local name, and written."""
+"""XML elements: parsed without trust, read by local name, and written.
+
+Entities, DTDs and network access are off. Namespaces and unknown elements are ignored, so that
+national variants of a schema can be read.
+"""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Remembering each case's night offset, which many controllers show only at night."""
+"""Remembering each case's night offset, which many controllers show only at night.
+
+Until it has seen such a case's first night, the gateway assumes no offset. Were it to die on that
+first day, the night would add the offset to a setpoint that left no room for it. So a new store
+should be observed for a night before it is steered.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,13 @@
-"""Whose setpoint a controller holds: the store's own, the gateway's, or a technician's new one."""
+"""Whose setpoint a controller holds: the store's own, the gateway's, or a technician's new one.
+
+A controller may take up to 2 minutes to apply a write, and may round it to a half or a whole
+degree. Neither is a failure or a technician's change. A technician's value becomes the store's own
+once it has been read twice.
+
+A new gateway may find a setpoint that its predecessor left. One whose thermostat band is centred
+above the food limit is recognised; one that is too cold cannot be, which is what `own_setpoint_c`
+is for.
+"""
 
 from dataclasses import dataclass, replace
 

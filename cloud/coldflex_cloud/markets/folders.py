@@ -1,4 +1,11 @@
-"""Exchanging TSO documents through folders, as an ECP endpoint does."""
+"""Exchanging TSO documents through folders, as an ECP endpoint does.
+
+A document is written as a hidden file, flushed to disk, recorded as staged, and then renamed. A
+retry after a crash therefore neither loses nor repeats it, even if the other end has taken it.
+
+Incoming files are taken oldest document first. One that cannot be read is left until it has been
+unchanged for 10 seconds, as its writer may be unfinished. One process owns each end.
+"""
 
 import hashlib
 import os

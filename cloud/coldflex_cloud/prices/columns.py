@@ -1,4 +1,9 @@
-"""Which columns of a table hold which prices, and in what unit."""
+"""Which columns of a table hold which prices, and in what unit.
+
+The datasets of aFRR, FCR and FFR can have mFRR's columns, and so are refused by their name. The
+activated volume of MfrrEnergyActivationMarket is what the zone requested, not what was activated in
+it.
+"""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Checking a price in EUR against the same price in DKK."""
+"""Checking a price in EUR against the same price in DKK.
+
+They are compared at the day's median rate. A difference gives a warning and EUR is used, since
+Energinet's own balancing prices for 2023 have ten such rows.
+"""
 
 import numpy as np
 

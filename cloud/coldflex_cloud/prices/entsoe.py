@@ -1,4 +1,8 @@
-"""Day-ahead prices from ENTSO-E's Transparency Platform: its tables, and its XML document A44."""
+"""Day-ahead prices from ENTSO-E's Transparency Platform: its tables, and its XML document A44.
+
+Intraday auctions and second sequences are passed over. In curve type A03, a position that is left
+out repeats the last price.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,14 @@
-"""Bringing the local cache of Energinet's prices up to date."""
+"""Bringing the local cache of Energinet's prices up to date.
+
+Each dataset is asked for its own period, and stored as a JSON file for each zone and month. A day
+that is held is asked for again, for revised rows, until it has been fetched 14 days after delivery.
+What a partial reply holds is kept, and the rest is asked for next time. A day that is not yet
+published is not missing, and is not asked for until an hour before its usual time.
+
+A 429's Retry-After is stored, so that it binds the next run too. The command waits it out and
+retries failures; if one dataset still fails, the others carry on and it exits with 1. The service
+covers the last 60 days and tomorrow, never pauses, and leaves failures to its next round.
+"""
 
 import asyncio
 import logging

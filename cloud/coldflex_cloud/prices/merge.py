@@ -1,4 +1,9 @@
-"""Joining the rows of many files into one series on the quarter-hour grid."""
+"""Joining the rows of many files into one series on the quarter-hour grid.
+
+A market's own dataset outranks the copies in ImbalancePrice, which only fill gaps. Then a quarter's
+row outranks an hourly one, which is compared with the quarters' mean. An outranked price that
+differs gives a warning; rows of equal rank that differ stop the load, naming both places.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

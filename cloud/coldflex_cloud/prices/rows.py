@@ -1,4 +1,8 @@
-"""The rows of one price file, each with its start, its length and its place in the file."""
+"""The rows of one price file, each with its start, its length and its place in the file.
+
+A row on the hour lasts 60 minutes if it stands among other such rows, or before the market's change
+to quarters. Otherwise it lasts 15, and the rest of the hour is a gap.
+"""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime

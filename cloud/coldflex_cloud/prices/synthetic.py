@@ -1,4 +1,10 @@
-"""Made-up prices that behave like DK2's from January to September 2025."""
+"""Made-up prices that behave like DK2's from January to September 2025.
+
+A day depends only on zone, seed and date. Spot is a seasonal daily shape, scaled by weather that
+persists for days, with a solar dip and evening spikes. Regulation is a Markov chain of up, down and
+balanced with heavy-tailed premiums, independent of spot. Capacity prices are log-normal. There are
+fewer hours near zero than in the real market, and DK1 uses the same figures.
+"""
 
 from datetime import date
 

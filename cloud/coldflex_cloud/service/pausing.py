@@ -1,4 +1,8 @@
-"""Telling gateways whether an operator has paused them."""
+"""Telling gateways whether an operator has paused them.
+
+The message is retained, sent again after each reconnection, and repeated while a store's reports
+disagree with it. A gateway takes a pause even when it distrusts its clock.
+"""
 
 from datetime import datetime, timedelta
 

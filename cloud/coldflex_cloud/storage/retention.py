@@ -1,4 +1,9 @@
-"""Rolling up and expiring old data. The ledger, and all that it was worked out from, stays."""
+"""Rolling up and expiring old data. The ledger, and all that it was worked out from, stays.
+
+Samples are rolled up in the transaction that deletes them, so the temperature log reads the same
+before and after, and late samples join it. Samples from a gateway that did not trust its clock are
+deleted without a roll-up.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

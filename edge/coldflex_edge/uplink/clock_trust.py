@@ -1,4 +1,9 @@
-"""Whether the wall clock is good enough to time prices and activations by."""
+"""Whether the wall clock is good enough to time prices and activations by.
+
+It is distrusted when it jumps against monotonic time, when it starts earlier than the last run, or
+when several receipts in a row disagree with it. Trust returns when the jump is undone, or a fresh
+message from the cloud agrees with it.
+"""
 
 import logging
 from datetime import datetime

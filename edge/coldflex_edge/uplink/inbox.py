@@ -1,4 +1,8 @@
-"""The commands in force: of each kind, the latest issued."""
+"""The commands in force: of each kind, the latest issued.
+
+Each is acknowledged, with a reason if it is refused. A duplicate is acknowledged again and changes
+nothing. An expired command is refused, but still ends an older one of its kind.
+"""
 
 from collections import deque
 from datetime import datetime, timedelta

@@ -1,4 +1,10 @@
-"""What goes to the cloud, and when it is sent again."""
+"""What goes to the cloud, and when it is sent again.
+
+The newest sample goes first, and the backlog follows at a pace that the cloud's rate limit allows
+for up to about 200 cases. A sample leaves the outbox only when the cloud's receipt names it, and is
+sent again after a reconnection or when the receipt is overdue. While no receipts come at all, only
+a few samples are kept in flight.
+"""
 
 import math
 

@@ -1,4 +1,11 @@
-"""Reading a table from a file. The content decides the format, not the file's name."""
+"""Reading a table from a file. The content decides the format, not the file's name.
+
+CSV may be separated by semicolons, commas, tabs or bars, in UTF-8, UTF-16 or Windows-1252; other
+code pages are read as the last, which can garble names but not numbers. Title rows, empty rows,
+footnotes, repeated headers and sums beside the table are passed over. Two sheets of data, a row of
+totals or units, and a row with too few or too many cells are refused. So are more than 2,000
+columns, and more than 30,000,000 cells in a sheet.
+"""
 
 import re
 from collections.abc import Collection

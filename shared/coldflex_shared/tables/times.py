@@ -1,4 +1,10 @@
-"""Finding a table's times and bringing them to UTC."""
+"""Finding a table's times and bringing them to UTC.
+
+Dates may be ISO, day or month first, with English or Danish month names, or spreadsheet or Unix
+times. Danish time's repeated autumn hour is settled by the order of the rows. Refused are an autumn
+hour that the order cannot settle, the hour skipped in spring, numbered hours, a day and month that
+could be swapped, and UTC and Danish columns that disagree.
+"""
 
 import re
 

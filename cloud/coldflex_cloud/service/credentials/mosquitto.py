@@ -1,4 +1,11 @@
-"""Mosquitto's config and access list, as text."""
+"""Mosquitto's config and access list, as text.
+
+The broker replaces each client's id with the name in its certificate, so that no store can throw
+another off. Instances of the cloud are named `cloud@NAME`, which no site id can be.
+
+Mosquitto lets any client join a shared subscription, and discards what that client may not read. So
+that no store can swallow the others' telemetry, the group's name is a secret in the database.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path

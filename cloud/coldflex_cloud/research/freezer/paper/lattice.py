@@ -3,7 +3,7 @@
 The air settles within the hour, so apart from the two hours around a rebound's stop the freezer has
 one state: the cold stored so far, measured by its effect on the food at the end of the day. Here
 that state moves in whole steps. Limits rounded to the nearest step give estimates; limits rounded
-outward give an upper bound (docs/paper-method.md).
+outward give an upper bound (docs/methods/papers.md).
 """
 
 from dataclasses import dataclass
