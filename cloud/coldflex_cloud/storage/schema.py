@@ -36,6 +36,8 @@ sites = sa.Table(
     # The highest quarter metered of late, and how far the store's plans lie above its meter.
     sa.Column("peak_kw", sa.Double),
     sa.Column("bias_kw", sa.Double),
+    sa.Column("name", sa.Text),
+    sa.Column("address", sa.Text),
 )
 
 # One row. `term` rises with each new leader. `share_group` is a secret: a broker lets anyone join
@@ -147,6 +149,8 @@ site_quarters = sa.Table(
     sa.Column("bias_kw", sa.Double),
     sa.Column("held_up_kw", sa.Double),
     sa.Column("held_down_kw", sa.Double),
+    # What a steered store expected to draw at constant setpoints: the reference for shifting.
+    sa.Column("holding_kw", sa.Double),
 )
 
 # A run of consecutive orders. `reference` has a row of doubles for each of `sites`.
@@ -227,6 +231,17 @@ alerts = sa.Table(
     sa.Column("cleared_at", UtcTime, index=True),
     sa.Column("acknowledged_at", UtcTime),
     sa.Column("acknowledged_by", sa.Text),
+)
+
+# A day's latest settlement taken apart, for each member and for the fleet. It only explains the
+# ledger. `quarters` has a row of 64-bit integers for each of `totals`, in the order of their names.
+day_parts = sa.Table(
+    "day_parts",
+    metadata,
+    sa.Column("day", sa.Date, primary_key=True),
+    sa.Column("member", sa.Text, primary_key=True),
+    sa.Column("totals", sa.JSON, nullable=False),
+    sa.Column("quarters", sa.LargeBinary, nullable=False),
 )
 
 # The next three are append-only; triggers in the database refuse anything else.
