@@ -18,7 +18,7 @@ from pydantic import (
 
 from coldflex_cloud.decisions.policy import Policy
 from coldflex_cloud.markets.cim.account import Account
-from coldflex_cloud.markets.rules import MarketRules
+from coldflex_cloud.markets.rules import CONFIDENCE, MarketRules
 from coldflex_cloud.settings import (
     BiddingSettings,
     FirmSettings,
@@ -257,6 +257,12 @@ class CloudConfig(Settings):
             raise ValueError(
                 "broker.host: a broker on another machine needs TLS; set security.required: true"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _live_capacity_is_firm(self) -> Self:
+        if self.trading.live and self.firm.confidence < CONFIDENCE:
+            raise ValueError(f"firm.confidence: Energinet requires at least {CONFIDENCE}")
         return self
 
     @property

@@ -53,6 +53,11 @@ class BiddingSettings(Settings):
     energy_margin_eur_per_mwh: float = Field(
         default=30.0, ge=0, description="The least gain for which an activation is wanted."
     )
+    energy_policy: Literal["cost", "affine"] = Field(
+        default="cost",
+        description="Energy is bid at what it costs the stores, or by the rule of Gade et al. "
+        "that would have earned most on the past days.",
+    )
     recovery_hours: float = Field(
         default=3.0,
         ge=0.25,
@@ -166,8 +171,15 @@ class IntradaySettings(Settings):
 
 
 class FirmSettings(Settings):
-    """What is assumed of a fleet's headroom until its own record can speak."""
+    """How sure sold capacity must be, and what is assumed until the fleet has a record."""
 
+    confidence: float = Field(
+        default=0.9,
+        ge=0.5,
+        le=0.99,
+        description="The share of quarters in which sold capacity must be there. Live trading "
+        "needs at least 0.9; 0.5 shows on paper what the margin costs.",
+    )
     mean_share: float = Field(
         default=0.5,
         gt=0,

@@ -84,7 +84,7 @@ class Asked:
         for way in DIRECTIONS:
             if way in answers.series_kw:
                 sigma = fleet_sigma(answers.series_kw[way].mean(axis=(1, 2)), policy.firm)
-                shares[way] = answered_share(records[way], sigma, trust)
+                shares[way] = answered_share(records[way], sigma, trust, policy.firm.confidence)
         return cls(answers, shares)
 
 
@@ -167,7 +167,8 @@ def firm_capacity(
         cost = holding_cost(way, loss_per_hour, policy.rules.max_duration_minutes, energy)
         store_kw = np.repeat(site_kw[way].mean(axis=1) / counts, counts)
         curve = FirmCurve.of_fleet(store_kw, cost, policy.firm)
-        held_kw = firm_kw(records[way], forecast_kw[way], steady_kw, curve.shares()[-1])
+        sure = policy.firm.confidence
+        held_kw = firm_kw(records[way], forecast_kw[way], steady_kw, curve.shares(sure)[-1], sure)
         return Firmness(forecast_kw[way], held_kw, curve)
 
     return {way: firmness(way) for way in DIRECTIONS}

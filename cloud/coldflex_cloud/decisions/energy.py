@@ -11,11 +11,12 @@ from coldflex_cloud.markets.imbalance import PERSISTENCE
 from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import DIRECTIONS, Award, EnergyBid
 from coldflex_cloud.markets.rules import MAX_ENERGY_EUR_PER_MWH
+from coldflex_cloud.models.bid_rule import Regulation, best_rule
 from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.models.rebound import STAGGER, recovery_delay
 from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import QUARTER, QUARTER_H
+from coldflex_shared.timegrid import DAY, QUARTER, QUARTER_H, day_start, local_day
 
 # Of a store that does not say what an activation costs it.
 _USUAL_REBOUND_SHARE = 0.6
@@ -72,6 +73,9 @@ def break_even_price(
 
     A share r of the energy comes back within the hour. The imbalance price is then still raised by
     part of the premium over spot that called us, so the premium stands on both sides.
+
+    With the `affine` policy the premium is instead that of the rule that would lately have earned
+    most at these costs.
     """
     rules, delay = policy.rules, recovery_delay(policy.rules) // QUARTER
     rebound = np.arange(STAGGER // QUARTER) + delay + rules.max_duration_minutes // 15
@@ -86,6 +90,11 @@ def break_even_price(
     lingering = float(np.mean(PERSISTENCE**rebound))
     if not rules.recover_through_imbalance:
         margin += rules.intraday_spread_eur_per_mwh
+    if policy.bidding.energy_policy == "affine":
+        end = day_start(local_day(quarter) - DAY)
+        past = Regulation.before(end, policy.bidding.scenarios, sign, rebound, share, known, rules)
+        if (rule := best_rule(past, margin, rules)) is not None:
+            return float(spot[0] + sign * rule.premium_eur_per_mwh(spot[4] - spot[0]))
     later = share * spot[rebound].mean() + (1 - share) * cold + tariff[rebound].mean()
     premium = later - spot[0] - tariff[0] + sign * margin
     return float(spot[0] + premium / (1 - share * lingering))

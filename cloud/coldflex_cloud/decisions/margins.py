@@ -35,7 +35,9 @@ LEAST_SHARE = 0.2
 TRUSTED_QUARTERS = 8
 
 
-def answered_share(record: HeadroomRecord, sigma: float, delivered_share: float) -> float:
+def answered_share(
+    record: HeadroomRecord, sigma: float, delivered_share: float, confidence: float = CONFIDENCE
+) -> float:
     """The one margin on stores that answer: the share of what they hold that is sold.
 
     It is the chance constraint of De Zotti et al. on the ratio of headroom found to headroom
@@ -48,7 +50,7 @@ def answered_share(record: HeadroomRecord, sigma: float, delivered_share: float)
     modelled = Normal(1.0, sigma).quantiles(MODELLED_QUARTERS, most=1.0)
     ratios = np.append(record.actual_kw[usable] / held_kw[usable], modelled)
     # A short record's tail is itself uncertain, so one standard error of it is allowed for.
-    risk, spells = 1 - CONFIDENCE, len(ratios) / QUARTERS_ALIKE
+    risk, spells = 1 - confidence, len(ratios) / QUARTERS_ALIKE
     risk = max(risk - math.sqrt(risk * (1 - risk) / spells), risk / 2)
     return float(np.clip(np.quantile(ratios, risk) * delivered_share, LEAST_SHARE, 1.0))
 
@@ -60,7 +62,11 @@ def delivered_share(shares: Floats, rules: MarketRules) -> float:
 
 
 def firm_kw(
-    record: HeadroomRecord, forecast_kw: Floats, steady_kw: float, modelled_share: float
+    record: HeadroomRecord,
+    forecast_kw: Floats,
+    steady_kw: float,
+    modelled_share: float,
+    confidence: float = CONFIDENCE,
 ) -> Floats:
     """P90 capacity: by the fleet's errors once they cover a week, and until then by the model.
 
@@ -68,21 +74,21 @@ def firm_kw(
     """
     ratios = _ratios(record)
     if len(ratios) >= PROVEN_ERRORS:
-        return forecast_kw * firm_share(record)
+        return forecast_kw * firm_share(record, confidence)
     modelled_kw = modelled_share * np.minimum(forecast_kw, steady_kw)
     if len(ratios) < FEWEST_ERRORS:
         return np.asarray(modelled_kw)
-    return np.asarray(np.minimum(modelled_kw, forecast_kw * firm_share(record)))
+    return np.asarray(np.minimum(modelled_kw, forecast_kw * firm_share(record, confidence)))
 
 
-def firm_share(record: HeadroomRecord) -> float:
-    """The share of its forecast that the fleet has held in at least 90 % of quarters.
+def firm_share(record: HeadroomRecord, confidence: float = CONFIDENCE) -> float:
+    """The share of its forecast that the fleet has held with this confidence.
 
     The order statistic is the one for which a further error of the same kind falls below it with
-    a probability of at most 10 %.
+    a probability of at most 1 - confidence.
     """
     ratios = _ratios(record)
-    rank = math.floor((1 - CONFIDENCE) * (len(ratios) + 1) + 1e-9)
+    rank = math.floor((1 - confidence) * (len(ratios) + 1) + 1e-9)
     return min(float(ratios[rank - 1]), 1.0) if rank else 0.0
 
 

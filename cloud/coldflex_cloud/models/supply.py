@@ -24,8 +24,7 @@ class ReserveSupply:
     @classmethod
     def of(cls, answers: Answers, way: Direction) -> Self:
         prices, held_kw = answers.ladder(way)
-        fleet_kw = held_kw.sum(axis=2)
-        hourly_kw = fleet_kw.reshape(*fleet_kw.shape[:2], -1, 4).min(axis=3)
+        hourly_kw = _weakest_quarter_kw(held_kw.sum(axis=2))
         # What is held at a lower price can be held at a higher one.
         return cls(prices, np.maximum.accumulate(hourly_kw, axis=0))
 
@@ -53,6 +52,10 @@ def supplies(answers: Answers) -> dict[Direction, ReserveSupply]:
     }
     if len(offered) == 2:
         both_kw = (answers.series_kw["up"] + answers.series_kw["down"]).sum(axis=0)
-        hourly_kw = both_kw.reshape(len(both_kw), -1, 4).min(axis=2)
+        hourly_kw = _weakest_quarter_kw(both_kw)
         offered["down"] = offered["down"].within(hourly_kw.mean(axis=0) - offered["up"].most_kw)
     return offered
+
+
+def _weakest_quarter_kw(quarterly_kw: Floats) -> Floats:
+    return np.asarray(quarterly_kw.reshape(*quarterly_kw.shape[:-1], -1, 4).min(axis=-1))

@@ -5,7 +5,7 @@ from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.decisions.energy import decide_energy
 from coldflex_cloud.markets.products import Award
 from coldflex_cloud.models.fleet import Fleet, SitePlan
-from coldflex_cloud.prices.history import PriceHistory
+from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_shared.messages import ActivationCost
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, day_start
 from tests.cloud.stacked.cases import DAY_OF_BID, flat_but, history
@@ -15,14 +15,16 @@ NOON = day_start(DAY_OF_BID - DAY) + 12 * HOUR
 LINGERING = (0.82**2 + 0.82**3 + 0.82**4 + 0.82**5) / 4
 
 
-def bids(known, rebound=0.0, cold=100, writes_eur=0.0, headroom=(8, 8), awards=(), tariff=None):
+def bids(
+    known, rebound=0.0, cold=100, writes_eur=0.0, headroom=(8, 8), awards=(), tariff=None, by="cost"
+):
     """One store of 10 kW, of whose headroom half is bid."""
     policy = CloudConfig(
         prices={"synthetic_seed": 0},
         market={"lot_kw": 1},
         tariff={"eur_per_mwh_from_hour": tariff or {0: 0}},
         trading={"energy_bid_share": 0.5},
-        bidding={"energy_margin_eur_per_mwh": 30},
+        bidding={"energy_margin_eur_per_mwh": 30, "energy_policy": by},
     ).policy
     series = dict(zip(("power", "up", "down"), np.outer([10, *headroom], np.ones(8)), strict=True))
     cost = ActivationCost(rebound_share=rebound, cold_eur_per_mwh=cold, writes_eur=writes_eur)
@@ -50,6 +52,15 @@ def test_at_the_price_bid_a_rebound_at_the_lingering_premium_leaves_just_the_mar
 
 def test_a_higher_tariff_during_the_rebound_raises_the_price():
     assert bids(history(flat_but()), tariff={0: 20, 13: 60})["up"] == (4, 170)
+
+
+def test_the_affine_policy_bids_the_highest_premium_that_past_days_would_have_paid():
+    spot, balancing = np.full((2, 5 * 96), 100.0)
+    balancing[40] = 350
+    values = {Series.SPOT: spot, Series.BALANCING_UP: balancing, Series.IMBALANCE: balancing}
+    known = PriceHistory("DK2", NOON - 4 * DAY, values | {Series.REQUESTED_UP_MW: spot})
+    # Nothing is known of down regulation, so that direction is bid at its cost.
+    assert bids(known, by="affine") == {"up": (4, 300), "down": (4, 70)}
 
 
 def test_no_more_is_offered_than_the_headroom_whatever_was_awarded():

@@ -9,7 +9,6 @@ import numpy as np
 from coldflex_cloud.markets.day_ahead_orders import Orders, exclusive_group, most_useful
 from coldflex_cloud.markets.lots import nearest_lots_kw
 from coldflex_cloud.models.price_response.tomorrow import Tomorrow
-from coldflex_shared.arrays import Floats
 
 
 def response_orders(tomorrow: Tomorrow) -> Orders:
@@ -17,7 +16,7 @@ def response_orders(tomorrow: Tomorrow) -> Orders:
     usual = tomorrow.weights @ prices
     shapes = np.vstack([prices, (prices + usual) / 2, usual])
     flat = np.full((1, len(usual)), tomorrow.mean_eur_per_mwh)
-    answers_kw = _answers_kw(tomorrow, np.vstack([flat, shapes]))
+    answers_kw = tomorrow.demand_kw(np.vstack([flat, shapes]))
     # All blocks get the usual energy, so that a day's price level does not choose among them.
     mean_kw = np.maximum(answers_kw.mean(axis=1, keepdims=True), 1e-9)
     answers_kw *= tomorrow.weights @ mean_kw[1 : len(prices) + 1] / mean_kw
@@ -35,13 +34,3 @@ def response_orders(tomorrow: Tomorrow) -> Orders:
     own_cost = losses[chosen] + blocks_kw @ tomorrow.tariff_eur_per_mwh
     group = exclusive_group(blocks_kw, own_cost, tomorrow.mean_eur_per_mwh)
     return Orders((0.0,) * len(usual), groups=(group,))
-
-
-def _answers_kw(tomorrow: Tomorrow, prices: Floats) -> Floats:
-    """The day's expected demand, for each row of prices."""
-    function, charge = tomorrow.model.function, np.full(len(prices), tomorrow.charge)
-    excess = []
-    for pull, baseline in zip(tomorrow.model.pull(prices).T, tomorrow.baseline, strict=True):
-        excess.append(function.excess(charge, pull, baseline)[0])
-        charge = function.next_charge(charge, pull, baseline)
-    return tomorrow.model.in_kw(tomorrow.baseline + np.transpose(excess))

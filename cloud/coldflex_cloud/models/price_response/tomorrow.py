@@ -79,6 +79,15 @@ class Tomorrow:
         whole = self.history.followed_by(self.weights @ self.past_spot + self.tariff_eur_per_mwh)
         return float(self.model.respond(whole.start, whole.eur_per_mwh)[1][-len(self.baseline)])
 
+    def demand_kw(self, eur_per_mwh: Floats) -> Floats:
+        """The day's expected demand, for each row of prices with the tariff."""
+        function, charge = self.model.function, np.full(len(eur_per_mwh), self.charge)
+        excess = []
+        for pull, baseline in zip(self.model.pull(eur_per_mwh).T, self.baseline, strict=True):
+            excess.append(function.excess(charge, pull, baseline)[0])
+            charge = function.next_charge(charge, pull, baseline)
+        return self.model.in_kw(self.baseline + np.transpose(excess))
+
 
 def past_spot(known: PriceHistory, day: date) -> tuple[Floats, Floats] | None:
     """The days and their weights."""
