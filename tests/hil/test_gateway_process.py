@@ -13,10 +13,11 @@ import yaml
 
 from coldflex_shared.clock import ScaledClock
 from coldflex_shared.timegrid import DAY
+from coldflex_sim.hil.links import CloudLink
+from coldflex_sim.hil.options import SITE
 from coldflex_sim.modbus.server import RackServer
 from coldflex_sim.modbus.units import Units
 from tests.edge.bench import FREEZER, START, Bench, dispatch
-from tests.hil.gateway_rig import SITE, StandInCloud
 from tests.services import our_program, until
 
 LEGAL_MAX_C = [-15.0, 5.0]
@@ -28,7 +29,7 @@ class Installation(Bench):
         self.clock = ScaledClock(start=START, speed=120)
         self.clock.save(folder / "clock.json")
         self.server = RackServer(Units(self.store, self.clock))
-        self.cloud = StandInCloud(broker.settings)
+        self.cloud = CloudLink(broker.settings)
         self.broker = broker
         self.processes = []
 
@@ -47,7 +48,7 @@ class Installation(Bench):
 
     async def activate(self):
         await until(lambda: len(self.cloud.collect().samples) >= 10)
-        self.cloud.link.send(dispatch(self.clock.now(), lasting=DAY), SITE)
+        self.cloud.send(dispatch(self.clock.now(), lasting=DAY), SITE)
         await until(lambda: self.setpoints_c()[FREEZER] > self.own_c[FREEZER])
 
     def kill_all(self):
@@ -66,9 +67,9 @@ async def site(tmp_path, mosquitto):
     site = Installation(tmp_path, mosquitto)
     async with AsyncExitStack() as stack:
         await stack.enter_async_context(site.server)
-        await stack.enter_async_context(site.cloud.link)
+        await stack.enter_async_context(site.cloud)
         stack.callback(site.kill_all)
-        await until(lambda: site.cloud.link.connected)
+        await until(lambda: site.cloud.connected)
         yield site
 
 
@@ -125,7 +126,7 @@ async def test_a_dispatch_starts_a_cycle_at_once_and_systemd_hears_of_each(site)
         gateway = site.launch(cycle_s=300, NOTIFY_SOCKET=f"@coldflex-test-{os.getpid()}")
         assert [await notice(), await notice()] == [b"READY=1", b"WATCHDOG=1"]
         await until(lambda: "connected to broker" in site.log_of(gateway))
-        site.cloud.link.send(order := dispatch(site.clock.now()), SITE)
+        site.cloud.send(order := dispatch(site.clock.now()), SITE)
         assert await notice() == b"WATCHDOG=1"
         await until(lambda: order.id in site.cloud.collect().acks)
 

@@ -3,111 +3,108 @@
 import pytest
 from pymodbus.constants import ExcCodes
 
-from coldflex_shared.timegrid import HOUR, MINUTE
-from tests.edge.bench import FREEZER, Bench, dispatch
-from tests.hil.gateway_rig import running_rig
+from coldflex_shared.timegrid import HOUR
+from tests.edge.bench import FREEZER, Bench, prices
+from tests.hil.verdicts import assert_food_safe_and_nothing_lost
 
-both_ways = pytest.mark.parametrize("manager", [False, True], ids=["directly", "by a manager"])
-
-
-@pytest.fixture
-def manager():
-    return False
+BY_A_MANAGER = pytest.mark.hil(manager=True)
+both_ways = pytest.mark.parametrize(
+    "way", ["directly", pytest.param("by a manager", marks=BY_A_MANAGER)]
+)
 
 
-@pytest.fixture
-async def rig(tmp_path, mosquitto, manager):
-    async with running_rig(tmp_path, mosquitto, manager=manager) as rig:
-        yield rig
+@pytest.fixture(autouse=True)
+def swinging_prices(hil, cloud):
+    cloud.send(prices(hil.now))
 
 
-async def activate(rig):
+def activate(hil):
     """Ask for no power at all, and wait until the freezer's setpoint has been raised for it."""
-    await rig.run(HOUR)
-    await rig.send(dispatch(rig.plant.now, lasting=8 * HOUR))
-    await rig.run_until(lambda: rig.setpoints_c()[FREEZER] > rig.own_c[FREEZER])
+    hil.run(hours=1)
+    hil.cloud.dispatch(0.0, lasting=8 * HOUR)
+    hil.run_until(lambda: hil.rack.setpoints_c[FREEZER] > hil.rack.own_setpoints_c[FREEZER])
 
 
-def freezer_air_c(rig):
-    return rig.cloud.latest().cases[FREEZER].air_c
+def freezer(cloud):
+    return cloud.latest.cases[FREEZER]
 
 
 @both_ways
-async def test_modbus_time_outs(tmp_path, mosquitto, manager):
-    async with running_rig(tmp_path, mosquitto, modbus_timeout_s=0.2, manager=manager) as rig:
-        await activate(rig)
-        rig.store.silent.add(FREEZER)
-        rig.store.meter_silent = True
-        await rig.run(HOUR)
-        assert (freezer_air_c(rig), rig.cloud.latest().power_kw) == (None, None)
-        rig.store.silent.clear()
-        rig.store.meter_silent = False
-        await rig.run_until(lambda: freezer_air_c(rig) is not None)
-        await rig.run(2 * HOUR)
-        rig.assert_food_safe_and_nothing_lost()
+@pytest.mark.hil(modbus_timeout_s=0.2)
+def test_modbus_time_outs(hil, rack, cloud, way):
+    activate(hil)
+    rack.silence(FREEZER)
+    rack.silence_meter()
+    hil.run(hours=1)
+    assert (freezer(cloud).air_c, cloud.latest.power_kw) == (None, None)
+    rack.mend()
+    hil.run_until(lambda: freezer(cloud).air_c is not None)
+    hil.run(hours=2)
+    assert_food_safe_and_nothing_lost(hil)
 
 
 @both_ways
 @pytest.mark.parametrize("code", [ExcCodes.DEVICE_FAILURE, ExcCodes.ILLEGAL_ADDRESS])
-async def test_modbus_exceptions(rig, code):
-    await activate(rig)
-    rig.case_units.exceptions[1] = code
-    await rig.run(2 * HOUR)
-    assert [case.air_c is None for case in rig.cloud.latest().cases] == [True, False]
-    rig.case_units.exceptions.clear()
-    await rig.run(2 * HOUR)
-    assert freezer_air_c(rig) is not None
-    rig.assert_food_safe_and_nothing_lost()
+def test_modbus_exceptions(hil, rack, cloud, way, code):
+    activate(hil)
+    rack.answer_with_exception(FREEZER, code)
+    hil.run(hours=2)
+    assert [case.air_c is None for case in cloud.latest.cases] == [True, False]
+    rack.mend()
+    hil.run(hours=2)
+    assert freezer(cloud).air_c is not None
+    assert_food_safe_and_nothing_lost(hil)
 
 
 @both_ways
-async def test_server_restart(rig):
-    await activate(rig)
-    await rig.case_server.stop()
-    await rig.run(HOUR)
-    assert [case.air_c for case in rig.cloud.latest().cases] == [None, None]
-    await rig.case_server.start()
-    await rig.cycle()
-    assert freezer_air_c(rig) is not None
-    await rig.run(2 * HOUR)
-    await rig.gateway.stop()
-    assert rig.setpoints_c() == rig.own_c
-    rig.assert_food_safe_and_nothing_lost()
+def test_server_restart(hil, rack, gateway, cloud, way):
+    activate(hil)
+    rack.stop()
+    hil.run(hours=1)
+    assert [case.air_c for case in cloud.latest.cases] == [None, None]
+    assert (cloud.latest.power_kw is None) == (way == "directly")
+    rack.start()
+    hil.run(minutes=5)
+    assert freezer(cloud).air_c is not None
+    hil.run(hours=2)
+    gateway.stop()
+    assert rack.setpoints_c == rack.own_setpoints_c
+    assert_food_safe_and_nothing_lost(hil)
 
 
 @pytest.mark.parametrize(
-    ("fault", "manager"),
+    "fault",
     [
-        (lambda store: store.stick_sensor(FREEZER), False),
-        (lambda store: store.stick_sensor(FREEZER, -25.0), False),
-        (lambda store: store.remove_sensor(FREEZER), False),
-        (lambda store: store.remove_sensor(FREEZER), True),
-        (lambda store: store.shift_sensor(FREEZER, -10.0), False),
+        lambda rack: rack.stick_sensor(FREEZER),
+        lambda rack: rack.stick_sensor(FREEZER, -25.0),
+        lambda rack: rack.remove_sensor(FREEZER),
+        pytest.param(lambda rack: rack.remove_sensor(FREEZER), marks=BY_A_MANAGER),
+        lambda rack: rack.shift_sensor(FREEZER, -10.0),
     ],
     ids=["stuck", "stuck cold", "absent", "absent, by a manager", "jumping"],
 )
-async def test_sensor_fault_during_an_activation(rig, fault):
-    await activate(rig)
-    fault(rig.store)
-    await rig.run_until(lambda: any("sensor" in a for a in rig.alarms(FREEZER)), within=3 * HOUR)
-    await rig.run(15 * MINUTE)
-    assert rig.setpoints_c()[FREEZER] <= rig.own_c[FREEZER]
-    await rig.run(8 * HOUR)
-    rig.assert_food_safe_and_nothing_lost()
+def test_sensor_fault_during_an_activation(hil, rack, cloud, fault):
+    activate(hil)
+    fault(rack)
+    hil.run_until(lambda: any("sensor" in a for a in freezer(cloud).alarms), within_hours=3)
+    hil.run(minutes=15)
+    assert rack.setpoints_c[FREEZER] <= rack.own_setpoints_c[FREEZER]
+    hil.run(hours=8)
+    assert_food_safe_and_nothing_lost(hil)
 
 
 @both_ways
-async def test_refused_writes(rig):
-    await activate(rig)
-    rig.store.refusing.add(FREEZER)
-    await rig.send(dispatch(rig.plant.now, 20.0))
-    await rig.run(2 * HOUR)
-    assert "write_failed" in rig.alarms(FREEZER)
-    rig.store.refusing.clear()
-    await rig.run_until(lambda: "write_failed" not in rig.alarms(FREEZER))
-    await rig.gateway.stop()
-    assert rig.setpoints_c() == rig.own_c
-    rig.assert_food_safe_and_nothing_lost()
+def test_refused_writes(hil, rack, gateway, cloud, way):
+    activate(hil)
+    rack.refuse_writes(FREEZER)
+    cloud.dispatch(20.0)
+    hil.run(hours=2)
+    assert "write_failed" in freezer(cloud).alarms
+    rack.mend()
+    hil.run_until(lambda: "write_failed" not in freezer(cloud).alarms)
+    gateway.stop()
+    assert rack.setpoints_c == rack.own_setpoints_c
+    assert_food_safe_and_nothing_lost(hil)
 
 
 @pytest.mark.parametrize(
@@ -115,14 +112,13 @@ async def test_refused_writes(rig):
     [lambda store: store.warm_up(FREEZER, -12.0), lambda store: store.open_door(FREEZER)],
     ids=["warm case at start", "door left open"],
 )
-async def test_heat_does_no_more_harm_than_with_no_gateway_despite_a_dispatch(rig, fault):
-    unsteered = Bench(rig.folder)
-    fault(rig.store)
+def test_heat_does_no_more_harm_than_with_no_gateway_despite_a_dispatch(hil, rack, tmp_path, fault):
+    unsteered = Bench(tmp_path, rack.store.design)
+    fault(rack)
     fault(unsteered.store)
-    await rig.send(dispatch(rig.plant.now, lasting=12 * HOUR))
-    await rig.run(12 * HOUR)
-    unsteered.plant.advance_to(rig.plant.now)
-    food_c, unsteered_c = (b.store.truth().food_c[FREEZER] for b in (rig, unsteered))
-    assert food_c <= max(unsteered_c, -18.0)
-    assert rig.food_minutes_over_limit()[FREEZER] <= unsteered.food_minutes_over_limit()[FREEZER]
-    assert rig.lost_samples() == []
+    hil.cloud.dispatch(0.0, lasting=12 * HOUR)
+    hil.run(hours=12)
+    unsteered.plant.advance_to(hil.now)
+    assert rack.truth().food_c[FREEZER] <= max(unsteered.store.truth().food_c[FREEZER], -18.0)
+    assert rack.food_minutes_over_limit[FREEZER] <= unsteered.food_minutes_over_limit()[FREEZER]
+    assert hil.lost_samples == 0

@@ -13,8 +13,10 @@ from coldflex_edge.config import simulated_config
 from coldflex_edge.explanations import LAST_RECEIPT_FILE, Explanations
 from coldflex_edge.state.folder import StateFolder
 from coldflex_shared.mqtt import BrokerSettings, MqttLink
-from coldflex_shared.timegrid import DAY, MINUTE
-from tests.hil.gateway_rig import SITE, StandInCloud, running_rig
+from coldflex_shared.timegrid import DAY
+from coldflex_sim.hil.links import CloudLink
+from coldflex_sim.hil.options import SITE
+from tests.edge.bench import prices
 from tests.services import free_port, until
 
 
@@ -26,12 +28,11 @@ async def test_only_a_receipt_passes(tmp_path, mosquitto):
     impatient = mosquitto.settings.model_copy(update={"timeout_s": 1.0})
     unheard = await check_cloud(config_for(impatient, tmp_path))
     assert unheard.result == "failed" and "no receipt came" in unheard.detail
-    cloud = StandInCloud(mosquitto.settings)
-    async with cloud.link:
-        await until(lambda: cloud.link.connected)
+    async with CloudLink(mosquitto.settings) as cloud:
+        await until(lambda: cloud.connected)
         check = asyncio.create_task(check_cloud(config_for(mosquitto.settings, tmp_path)))
         await until(lambda: cloud.collect().samples)
-        cloud.link.send(*cloud.receipts(datetime.now(UTC)), SITE)
+        cloud.send(*cloud.receipts(datetime.now(UTC)), SITE)
         assert (await check).result == "ok"
 
 
@@ -58,25 +59,25 @@ async def test_of_two_gateways_with_one_site_id_one_stays_away_and_says_why(mosq
         assert first.connections + second.connections <= 7
 
 
-async def test_a_silent_cloud_and_a_fallback_are_explained(tmp_path, mosquitto, caplog):
+def test_a_silent_cloud_and_a_fallback_are_explained(hil, gateway, cloud, caplog):
     caplog.set_level(logging.INFO, "coldflex_edge.explanations")
-    async with running_rig(tmp_path, mosquitto) as rig:
-        explanations = Explanations(rig.gateway, rig.link)
+    cloud.send(prices(hil.now))
+    explanations = Explanations(gateway.agent, gateway.link)
 
-        async def said_in(duration):
-            caplog.clear()
-            for _ in range(duration // (5 * MINUTE)):
-                await rig.cycle()
-                explanations.note_cycle()
-            ours = (one for one in caplog.records if one.name.endswith("explanations"))
-            return [f"{one.message}: {getattr(one, 'cause', '')}" for one in ours]
+    def said_in(minutes):
+        caplog.clear()
+        for _ in range(minutes // 5):
+            hil.run(minutes=5)
+            hil.call(explanations.note_cycle)
+        ours = (one for one in caplog.records if one.name.endswith("explanations"))
+        return [f"{one.message}: {getattr(one, 'cause', '')}" for one in ours]
 
-        assert "the cloud is storing this gateway's telemetry: " in await said_in(15 * MINUTE)
-        rig.online = False
-        (warning,) = await said_in(30 * MINUTE)
-        assert warning.startswith("no receipts from the cloud: the broker is connected")
-        rig.clock.advance(2 * DAY.total_seconds())
-        assert any("in fallback" in one and "expired" in one for one in await said_in(5 * MINUTE))
+    assert "the cloud is storing this gateway's telemetry: " in said_in(15)
+    cloud.stop()
+    (warning,) = said_in(30)
+    assert warning.startswith("no receipts from the cloud: the broker is connected")
+    hil.clock.advance(2 * DAY.total_seconds())
+    assert any("in fallback" in one and "expired" in one for one in said_in(5))
 
 
 async def test_another_stores_certificate_is_named_without_using_it(tmp_path):

@@ -71,14 +71,20 @@ class Scenario:
         return at_local(self.day + DAY, SETTLED_AT) + timedelta(minutes=5)
 
     def cloud_config(self, data_dir: Path) -> CloudConfig:
-        seed = None if self.price_paths else self.seed
-        return CloudConfig(
-            zone=self.zone,
-            data_dir=data_dir,
-            prices=PriceSettings(paths=self.price_paths, synthetic_seed=seed),
-            market=MarketRules(lot_kw=LOT_KW),
-            bidding=BiddingSettings(deadline_s=None),
-        )
+        return small_fleet_config(data_dir, self.zone, self.price_paths, self.seed)
+
+
+def small_fleet_config(
+    data_dir: Path, zone: str, price_paths: tuple[Path, ...], seed: int
+) -> CloudConfig:
+    """A cloud that trades on paper in small lots. Without price files, `seed` makes prices up."""
+    return CloudConfig(
+        zone=zone,
+        data_dir=data_dir,
+        prices=PriceSettings(paths=price_paths, synthetic_seed=None if price_paths else seed),
+        market=MarketRules(lot_kw=LOT_KW),
+        bidding=BiddingSettings(deadline_s=None),
+    )
 
 
 def choose_day(price_paths: Sequence[Path], zone: str, day: date | None, seed: int) -> date:
