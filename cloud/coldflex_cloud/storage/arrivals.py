@@ -20,7 +20,7 @@ _AT = sa.bindparam("at", type_=sites.c.reported_at.type)
 _IS_AHEAD = sites.c.reported_at > sa.bindparam("latest")
 _NOTE_LATEST = (
     sa.update(sites)
-    .where(sites.c.site == sa.bindparam("name"))
+    .where(sites.c.site == sa.bindparam("which"))
     .where(sites.c.reported_at.is_(None) | (sites.c.reported_at <= _AT) | _IS_AHEAD)
     .values(reported_at=_AT, mode=sa.bindparam("now_mode"))
 )
@@ -42,7 +42,7 @@ def note_latest(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]], now
     """A backlog or a sample from the future says nothing about the store at present."""
     horizon = now + CLOCK_TOLERANCE
     latest = {
-        site: {"name": site, "at": sample.time, "now_mode": sample.mode, "latest": horizon}
+        site: {"which": site, "at": sample.time, "now_mode": sample.mode, "latest": horizon}
         for site, sample in sorted(samples, key=lambda pair: (pair[0], pair[1].time))
         if sample.time <= horizon
     }

@@ -29,11 +29,11 @@ def judge_stores(db: sa.Connection, now: datetime) -> dict[str, float]:
     planned_kw = site["baseline_kw"] + np.nan_to_num(site["bias_kw"])
     bias_kw = plan_bias_kw(planned_kw, site["metered_kw"], quiet).tolist()
     rows = [
-        {"name": name, "bias": kw, "peak": peak_kw.get(name)}
+        {"which": name, "bias": kw, "peak": peak_kw.get(name)}
         for name, kw in zip(site.sites, bias_kw, strict=True)
     ]
     if rows:
-        update = sa.update(sites).where(sites.c.site == sa.bindparam("name"))
+        update = sa.update(sites).where(sites.c.site == sa.bindparam("which"))
         db.execute(update.values(bias_kw=sa.bindparam("bias"), peak_kw=sa.bindparam("peak")), rows)
     return {name: kw for name, kw in zip(site.sites, bias_kw, strict=True) if kw}
 
