@@ -40,16 +40,18 @@ def load_settings(path: Path, model: type[S]) -> S:
     file = read_yaml(path)
     if file.content is None:
         raise file.error(None, "the file holds no settings")
-    settings = _validate(file, model)
+    folder = path.absolute().parent
+    settings = _validate(file, model, folder)
     _refuse_switches_as_numbers(file, settings)
-    anchored: S = _anchored(settings, path.absolute().parent)
+    anchored: S = _anchored(settings, folder)
     return anchored
 
 
-def _validate(file: YamlFile, model: type[S]) -> S:
+def _validate(file: YamlFile, model: type[S], folder: Path) -> S:
+    """A validator that opens another file finds the `folder` in its context."""
     while True:
         try:
-            return model.model_validate(file.content)
+            return model.model_validate(file.content, context={"folder": folder})
         except ValidationError as error:
             problems = error.errors()
         retyped = [_retype(file, problem) for problem in problems]

@@ -117,8 +117,8 @@ def test_bad_input_is_named_and_writes_nothing(spot_only, tmp_path, options, mes
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("air_max_c: -15", "air_max_c: -20", "food_max_c must be"),
-        ("max_cooling_kw: 3.7", "max_cooling_kw: 1", "max_cooling_kw must be"),
+        ("count: 6}", "count: 6, air_max_c: -20}", "food_max_c must be"),
+        ("count: 6}", "count: 6, max_cooling_kw: 1}", "max_cooling_kw must be"),
         ("version: 1", "version: 2", "version"),
     ],
 )
