@@ -14,11 +14,12 @@ from coldflex_shared.timegrid import DAY
 from coldflex_sim.demo.broker import embedded_broker
 from coldflex_sim.hil import Options, open_rig
 
+ROOT = Path(__file__).parents[2]
 quick = pytest.mark.hil(trading=False, gateway={"cycle_s": 300}, modbus_timeout_s=60)
 
 
 def test_the_entry_point_imports_nothing_of_ours_but_itself():
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     (module,) = project["entry-points"]["pytest11"].values()
     code = (
         f"import sys, pytest; a = {{*sys.modules}}; import {module}; print(*{{*sys.modules}} - a)"
@@ -93,3 +94,8 @@ async def test_the_embedded_broker_waits_for_no_puback_that_a_solver_could_delay
         await client.subscribe("a", qos=1)
         await client.publish("a", "b", qos=1)
         assert (await anext(client.messages)).qos == 0
+
+
+def test_the_manual_shows_the_example_that_is_run():
+    example = (ROOT / "examples" / "test_store.py").read_text("utf-8")
+    assert example in (ROOT / "docs" / "test-without-hardware.md").read_text("utf-8")

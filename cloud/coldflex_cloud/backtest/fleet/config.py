@@ -31,7 +31,9 @@ class CaseGroup(Settings):
 
     # These two are left out of dumps: once the file is read, the other fields hold their figures.
     preset: Preset | None = Field(
-        default=None, exclude=True, description="Fills in every key below that is left out, except `count`."
+        default=None,
+        exclude=True,
+        description="Fills in every key below that is left out, except `count`.",
     )
     identified: Path | None = Field(
         default=None,
