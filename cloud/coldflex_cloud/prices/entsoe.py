@@ -38,6 +38,11 @@ def tidy_export(table: Table) -> Table:
     named = {name_key(column.name): column for column in table.columns}
     prices = [column for key, column in named.items() if key.startswith("dayahead")]
     times = next(column for key, column in named.items() if key.startswith("mtu"))
+    if currency := named.get("currency"):
+        # The heading can say EUR/MWh above prices in a country's own currency.
+        for row, cell in enumerate(currency.texts()):
+            if re.fullmatch("(?!EUR)[A-Z]{3}", cell.upper()):
+                raise currency.error(row, f"the prices are in {cell}; export them in EUR")
     keep = np.ones(len(table), dtype=bool)
     if prices and "cet" in name_key(times.name):
         skipped = [bool(_SPRING_HOUR.match(cell)) for cell in times.texts()]

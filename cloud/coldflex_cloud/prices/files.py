@@ -98,7 +98,8 @@ def _read_path(path: Path, zone: str) -> list[PriceFile]:
                 raise
             passed_over.append((member, error))
     if not files and passed_over:
-        raise passed_over[0][1]
+        # That the prices are another zone's says more than that some other file holds none.
+        raise min((error for _, error in passed_over), key=lambda e: not isinstance(e, WrongZone))
     if not files:
         raise InputError(f"{path}: the folder holds no CSV, xlsx, JSON or XML file for {zone}")
     return files + [PriceFile(file, [], [f"{error}; skipped"]) for file, error in passed_over]

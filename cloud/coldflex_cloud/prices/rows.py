@@ -4,6 +4,7 @@ A row on the hour lasts 60 minutes if it stands among other such rows, or before
 to quarters. Otherwise it lasts 15, and the rest of the hour is a gap.
 """
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -36,6 +37,7 @@ _QUARTERLY_FROM = {
 }
 # Far above every market's price cap, and far below 50.869999 read without its decimal point.
 MAX_PLAUSIBLE = 100_000
+_QUARTER_PAST = re.compile(r"(?<![\d:])\d\d?:15(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,8 @@ def _hourly(table: Table, start_s: Ints) -> Bools:
     hours = start_s // HOUR_S
     off_the_hour = start_s % HOUR_S != 0
     alone = ~np.isin(hours, hours[off_the_hour])
+    if alone.any():
+        alone &= ~_ends_at_quarter_past(table)
     for name, since in _QUARTERLY_FROM.items():
         if table.find(name):
             alone &= start_s < since.timestamp()
@@ -130,6 +134,14 @@ def _hourly(table: Table, start_s: Ints) -> Bools:
     before_quarters = start_s < min(start_s[off_the_hour].min(), SPOT_QUARTERLY_FROM.timestamp())
     among_hours = np.isin(hours - 1, hours[alone]) | np.isin(hours + 1, hours[alone])
     return np.asarray(alone & (before_quarters | among_hours))
+
+
+def _ends_at_quarter_past(table: Table) -> Bools:
+    """ENTSO-E and Nord Pool say when a row ends, so a lone quarter is not taken for an hour."""
+    ends = table.find("Delivery End (CET)", "MTU (CET/CEST)", "MTU (UTC)")
+    if ends is None:
+        return np.zeros(len(table), dtype=bool)
+    return np.array([bool(_QUARTER_PAST.search(cell)) for cell in ends.texts()], dtype=bool)
 
 
 def _values(price: PriceColumn) -> Floats:

@@ -7,7 +7,10 @@ import numpy as np
 from coldflex_cloud.prices.zones import WrongZone, zone_of, zones_in
 from coldflex_shared.tables.table import Column, Table, name_key
 
-_ZONE_COLUMNS = ("PriceArea", "zone", "area", "bidding_zone", "price_zone", "prisområde", "region")
+_ZONE_COLUMNS = (
+    *("PriceArea", "zone", "area", "bidding_zone", "price_zone", "prisområde", "region"),
+    *("MapCode", "BZN", "delivery_area", "market_area"),
+)
 _ZONE_CODE = re.compile(r"DK[12]|(?!DK)[A-Z]{2}(?:[1-5]|LU)?|SYS(?:TEM)?")
 
 

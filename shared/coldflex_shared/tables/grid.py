@@ -106,14 +106,17 @@ def _without_margin(
 
 
 def _body(place: str, rows: Iterable[Row], header: list[str], notes: list[str]) -> Iterator[Row]:
-    """Rows as wide as the header. Empty rows and repeated headers go; footnotes join `notes`."""
+    """Rows as wide as the header. Empty rows and repeated headers go; remarks join `notes`."""
     width = len(header)
     note_line = None
     for line, cells in rows:
         # Nearly every row is full and starts with a digit; only the others need a closer look.
         if len(cells) != width or not cells[0][:1].isdigit() or note_line:
             filled = [cell.strip() for cell in cells if cell.strip()]
-            if not filled or cells[:width] == header or filled[0].startswith("# "):
+            if not filled or cells[:width] == header:
+                continue
+            if filled[0].startswith("# "):
+                notes += filled
                 continue
             if _is_note(filled):
                 note_line = note_line or line

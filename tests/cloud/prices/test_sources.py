@@ -181,3 +181,50 @@ def test_a_day_of_zeros_is_a_gap_that_a_later_file_fills(tmp_path):
     assert np.isnan(history.day(Series.SPOT, date(2025, 1, 14))).all()
     read(tmp_path, hours(windy + [9] * 24), "later.csv")
     assert (load_prices([tmp_path], "DK2").day(Series.SPOT, date(2025, 1, 14)) == 9).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "named"),
+    [
+        (PLAIN, "Germany_2025.csv", "GERMANY"),
+        (f"Elspot Vestdanmark\n{PLAIN}", "prices.csv", "DK1"),
+        (f"Day-ahead prices, Western Denmark\n{PLAIN}", "prices.csv", "DK1"),
+        (f"{PLAIN}# area: SE4\n", "prices.csv", "SE4"),
+        ("time_utc,price_eur,country\n2025-01-13 10:00,5,Sweden\n", "prices.csv", "SWEDEN"),
+        ("time_utc,price_eur,MapCode\n2025-01-13 10:00,5,AT\n", "prices.csv", "AT"),
+    ],
+)
+def test_a_zone_in_words_in_a_remark_or_in_a_column_of_codes_is_refused(
+    tmp_path, text, name, named
+):
+    with pytest.raises(InputError, match=f"for {named}, not for DK2"):
+        read(tmp_path, text, name)
+
+
+@pytest.mark.parametrize("title", ["Østdanmark", "Denmark and Sweden", "DK2, the link to Germany"])
+def test_a_title_that_may_mean_this_zone_is_accepted(tmp_path, title):
+    assert listed(read(tmp_path, f'"{title}"\n{PLAIN}')) == ["01-13 10:00 60 5.0"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        NORD_POOL.format("DK2").replace("01:00:00", "00:15:00"),
+        ENTSOE.format("DK2") + '"03.04.2026 00:00 - 03.04.2026 00:15","7.5","EUR"\n',
+    ],
+)
+def test_a_lone_row_that_says_it_lasts_a_quarter_is_no_hour(tmp_path, text):
+    assert listed(read(tmp_path, text)) == ["04-02 22:00 15 7.5"]
+
+
+def test_entsoes_currency_column_outranks_its_heading(tmp_path):
+    text = ENTSOE.format("DK2") + '"03.04.2026 00:00 - 03.04.2026 01:00","750","DKK"\n'
+    with pytest.raises(InputError, match="line 2, column Currency: the prices are in DKK"):
+        read(tmp_path, text)
+
+
+def test_a_folder_of_the_other_zone_is_refused_for_that_and_not_for_a_stray_file(tmp_path):
+    (tmp_path / "a.csv").write_text("name;phone\nx;1\n")
+    (tmp_path / "b.csv").write_text(ENERGINET)
+    with pytest.raises(InputError, match="holds prices for DK2, not for DK1"):
+        read_prices([tmp_path], "DK1")
