@@ -1,10 +1,11 @@
 """A real pymodbus server for a store's units, on loopback TCP or on a serial line."""
 
-from typing import Self
+from typing import Any, Self
 
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 
 from coldflex_shared.errors import InputError
+from coldflex_sim.modbus.relay import WriteCoilWord
 from coldflex_sim.modbus.units import Units
 
 HOST = "127.0.0.1"
@@ -36,12 +37,11 @@ class RackServer:
             self._server = None
 
     def _new_server(self) -> ModbusTcpServer | ModbusSerialServer:
+        settings: dict[str, Any] = {"ignore_missing_devices": True, "custom_pdu": [WriteCoilWord]}
         if self._serial_path is None:
-            return ModbusTcpServer([], address=(HOST, self.port), ignore_missing_devices=True)
+            return ModbusTcpServer([], address=(HOST, self.port), **settings)
         # A pseudo-terminal has no parity bit, and some kernels refuse to set one.
-        return ModbusSerialServer(
-            [], port=self._serial_path, baudrate=9600, parity="N", ignore_missing_devices=True
-        )
+        return ModbusSerialServer([], port=self._serial_path, baudrate=9600, parity="N", **settings)
 
     async def __aenter__(self) -> Self:
         await self.start()

@@ -6,18 +6,23 @@ from pymodbus.simulator.simcore import SimCore
 
 from coldflex_shared.clock import Clock
 from coldflex_shared.errors import InputError
-from coldflex_sim.modbus import ak_cc55, sdm630
+from coldflex_sim.modbus import ak_cc55, relay, sdm630
 from coldflex_sim.plant.store import RefusedError, Store
 
 METER_UNIT = 247
 """The highest Modbus address; the cases count up from 1."""
+RELAY_UNIT = 246
 READ_HOLDING, READ_INPUT, WRITE_SINGLE = 3, 4, 6
 
 
 class Units(SimCore):
     """With a clock, the plant is brought up to date before each answer."""
 
-    def __init__(self, store: Store, clock: Clock | None = None, *, strict: bool = False) -> None:
+    def __init__(
+        self, store: Store, clock: Clock | None = None, *, strict: bool = False, packs: bool = False
+    ) -> None:
+        if packs and len(store.names) >= RELAY_UNIT:
+            raise InputError(f"cases: beside the relay module there is room for {RELAY_UNIT - 1}")
         if len(store.names) >= METER_UNIT:
             raise InputError(f"cases: one Modbus line has room for {METER_UNIT - 1} and the meter")
         super().__init__([])
@@ -27,18 +32,21 @@ class Units(SimCore):
         """Units that answer every request with this exception."""
         self.meter_only = False
         """The cases are on another line, such as a system manager's."""
+        self.has_relays = packs
         self._store = store
         self._clock = clock
 
     def device_ids(self) -> list[int]:
         cases = 0 if self.meter_only else len(self._store.names)
-        return [*range(1, cases + 1), METER_UNIT]
+        return [*range(1, cases + 1), *[RELAY_UNIT] * self.has_relays, METER_UNIT]
 
     async def async_getValues(
         self, device_id: int, func_code: int, address: int, count: int = 1
     ) -> list[int] | list[bool] | ExcCodes:
         if failure := self._reach(device_id):
             return failure
+        if self.has_relays and device_id == RELAY_UNIT:
+            return relay.read_relays(self._store.relays, func_code, address, count)
         sensors = self._store.sensors()
         if device_id == METER_UNIT:
             if func_code != READ_INPUT:
@@ -62,6 +70,8 @@ class Units(SimCore):
     ) -> ExcCodes | None:
         if failure := self._reach(device_id):
             return failure
+        if self.has_relays and device_id == RELAY_UNIT:
+            return relay.write_relay(self._store.relays, func_code, address, values[0])
         if device_id == METER_UNIT or func_code != WRITE_SINGLE:
             return ExcCodes.ILLEGAL_FUNCTION
         if address not in ak_cc55.WRITABLE:
@@ -75,6 +85,8 @@ class Units(SimCore):
     def _reach(self, unit: int) -> ExcCodes | None:
         store = self._store
         silent = store.meter_silent if unit == METER_UNIT else unit - 1 in store.silent
+        if self.has_relays and unit == RELAY_UNIT:
+            silent = store.relays.silent
         if silent or unit not in self.device_ids():
             raise NoSuchIdException(f"unit {unit}")
         if self._clock is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from coldflex_shared.arrays import Floats, Ints
 from coldflex_sim.plant.design import Cases, StoreDesign
+from coldflex_sim.plant.shedding import ShedInputs
 
 STAGES = 4
 MINIMUM_RUN_MIN = 3
@@ -39,7 +40,11 @@ class Racks:
         self._carnot_share = np.tile([design.carnot_share for design in designs], 2)
         self.standby_kw = STANDBY_SHARE * self._by_store(self.capacity_kw)
         self.evaporating_c = np.repeat([-30.0, -7.0], self._stores)
+        self.suction_c = self.evaporating_c
+        """Above `evaporating_c` while a limit withholds capacity. No efficiency is gained."""
+        self.shed_inputs = ShedInputs(self._stores)
         self.running = np.zeros(2 * self._stores)
+        self.starts = np.zeros(2 * self._stores, dtype=np.int64)
         self._owed_kw_min = np.zeros(2 * self._stores)
         self._may_start_min = np.zeros(2 * self._stores)
         self._may_stop_min = np.zeros(2 * self._stores)
@@ -53,7 +58,16 @@ class Racks:
         divisor_kw = np.maximum(demand_kw, 1e-9)
         needed_c = self._guiding_air_c(wanted_kw, divisor_kw, air_c) - EVAPORATION_BELOW_AIR_K
         self.evaporating_c = np.where(demand_kw > 0, needed_c, self.evaporating_c)
-        power_kw = self._switch_stages(minute, served_kw) / self.group_cop(outdoor_c)
+        limits, most_stages = self.shed_inputs.limits(minute, self.suction_c), None
+        self.suction_c = self.evaporating_c
+        if limits is not None:
+            most_stages = self._cut_out(minute, limits)
+            cap_kw = np.where(most_stages < STAGES, most_stages * self._stage_kw, np.inf)
+            withheld_kw = np.maximum(served_kw - cap_kw, 0.0)
+            served_kw = served_kw - withheld_kw
+            # The suction warms until the open valves pass no more heat than the stages remove.
+            self.suction_c = self.evaporating_c + EVAPORATION_BELOW_AIR_K * withheld_kw / divisor_kw
+        power_kw = self._switch_stages(minute, served_kw, most_stages) / self.group_cop(outdoor_c)
         cooling_kw = wanted_kw * (served_kw / divisor_kw)[self.group_of_case]
         return cooling_kw, self._by_store(power_kw) + self.standby_kw
 
@@ -64,12 +78,22 @@ class Racks:
         """The air that the suction pressure follows: the mean of the cases that are cooling."""
         return self._by_group(wanted_kw * air_c) / demand_kw
 
-    def _switch_stages(self, minute: int, served_kw: Floats) -> Floats:
+    def _cut_out(self, minute: int, limits: Floats) -> Floats:
+        """Stop the stages above the limits, once their timers allow; give the most that may run."""
+        allowed = np.floor(limits * STAGES)
+        cut = (self.running > allowed) & (self._may_stop_min <= minute)
+        self.running = np.where(cut, allowed, self.running)
+        self._may_start_min[cut] = minute + MINIMUM_REST_MIN
+        return np.asarray(np.maximum(allowed, self.running))
+
+    def _switch_stages(self, minute: int, served_kw: Floats, most_stages: Floats | None) -> Floats:
         """The suction line buffers the gap between stages and demand, and the stages repay it."""
         short = (served_kw + self._owed_kw_min / CATCH_UP_MIN) / self._stage_kw - self.running
-        start = (short > 0.5) & (self.running < STAGES) & (self._may_start_min <= minute)
+        has_room = self.running < (STAGES if most_stages is None else most_stages)
+        start = (short > 0.5) & has_room & (self._may_start_min <= minute)
         stop = (short < -0.5) & (self.running > 0) & (self._may_stop_min <= minute)
         self.running = self.running + start - stop
+        self.starts += start
         self._may_stop_min[start] = minute + MINIMUM_RUN_MIN
         self._may_start_min[stop] = minute + MINIMUM_REST_MIN
         pumped_kw = self.running * self._stage_kw

@@ -79,6 +79,7 @@ class Engine:
         """Count energy, temperatures and the trace from now, as after a warm-up."""
         start = minute_start(self._minute)
         self.tally = Tally(self.cases, len(self.designs), start, self._keep_trace)
+        self.racks.starts[:] = 0
 
     def advance(self, seconds: float) -> None:
         self.advance_to(self.now + timedelta(seconds=seconds))

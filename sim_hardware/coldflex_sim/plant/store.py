@@ -17,6 +17,7 @@ from coldflex_sim.plant.controllers import ABSENT_SENSOR_C, ControlState, HarshC
 from coldflex_sim.plant.design import StoreDesign
 from coldflex_sim.plant.engine import Engine
 from coldflex_sim.plant.heat import Temperatures, stored_cold_kwh
+from coldflex_sim.plant.relays import RelayModule
 from coldflex_sim.plant.tally import Trace
 
 OPEN_DOOR_LEAK = 1.5
@@ -69,6 +70,7 @@ class Truth:
     food_minutes_over_limit: Ints
     air_minutes_over_limit: Ints
     air_minutes_under_limit: Ints
+    compressor_starts: int
 
 
 class Store:
@@ -87,6 +89,7 @@ class Store:
         self.meter_silent = False
         self.late_s: dict[int, float] = {}
         """Cases whose controller applies and shows a write only this much later."""
+        self.relays = RelayModule(plant, index)
         self._index = index
         first = int(np.searchsorted(plant.store_of_case, index))
         self._span = slice(first, first + len(self.names))
@@ -100,7 +103,7 @@ class Store:
         today, row = plant.today, plant.row
         air_c = plant.sensed_air_c[span] + today.air_noise_k[row, span]
         coil_c = plant.temperatures.coil_c[span] + today.air_noise_k[row - 720, span]
-        evaporating_c = plant.racks.evaporating_c[plant.racks.group_of_case[span]]
+        evaporating_c = plant.racks.suction_c[plant.racks.group_of_case[span]]
         shown_c = np.array([controllers.reported_c(air_c, span), coil_c, evaporating_c]).round(1)
         air, coil, evaporating = shown_c.tolist()
         valve_open = controllers.valve_open[span].tolist()
@@ -218,6 +221,7 @@ class Store:
             food_minutes_over_limit=tally.food_minutes_over[span].copy(),
             air_minutes_over_limit=tally.air_minutes_over[span].copy(),
             air_minutes_under_limit=tally.air_minutes_under[span].copy(),
+            compressor_starts=int(plant.racks.starts[self._index :: len(plant.designs)].sum()),
         )
 
     def trace(self) -> Trace:
