@@ -18,6 +18,7 @@ MAX_QUARTERS = 400
 CHECK_STREAM = "check-"
 """Starts the `stream` of an empty sample that only asks for a receipt, and is not stored."""
 MAX_SCENARIOS = 24
+MAX_PACKS = 6
 HEADROOM_MINUTES = (15, 30, 60, 120)
 
 
@@ -92,6 +93,12 @@ class Headroom(Part):
     minutes: int = Field(gt=0)
     up_kw: KwByQuarter
     down_kw: KwByQuarter
+    pack_steps_kw: tuple[KwByQuarter, ...] = Field(
+        default=(),
+        max_length=MAX_PACKS,
+        description="Of `up_kw`, the whole step that each compressor pack sheds with no setpoint "
+        "written. It covers only the first quarters.",
+    )
 
 
 class ColdStore(Part):
@@ -245,6 +252,7 @@ class Dispatch(Command):
     """The power to draw in the near future. No segments hands the store back to its plan."""
 
     segments: tuple[Segment, ...] = Field(max_length=100)
+    packs_only: bool = Field(default=False, description="Shed at the packs, and write no setpoint.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -34,19 +34,28 @@ class SitePlan:
     efficiency: float = 1.0
     """Of charging, and again of discharging. A gateway reports none."""
     activation_cost: ActivationCost | None = None
+    pack_steps_kw: tuple[tuple[float, ...], ...] = ()
+    """For each pack, by quarter as far as they are known."""
 
     @classmethod
     def from_message(cls, plan: Plan, minutes: int) -> "SitePlan":
         power_kw = np.array(plan.power_kw)
         series = {"power": power_kw, "holding": power_kw, "up": 0 * power_kw, "down": 0 * power_kw}
         lasting = [room for room in plan.headroom if room.minutes >= minutes]
+        steps_kw: tuple[tuple[float, ...], ...] = ()
         if lasting:
             room = min(lasting, key=lambda room: room.minutes)
             series |= {"up": np.minimum(room.up_kw, power_kw), "down": np.array(room.down_kw)}
+            steps_kw = room.pack_steps_kw
         if plan.cold_store is not None:
             series["holding"] = np.array(plan.cold_store.holding_kw)
         return cls(
-            plan.made_at, plan.start, series, plan.cold_store, activation_cost=plan.activation_cost
+            plan.made_at,
+            plan.start,
+            series,
+            plan.cold_store,
+            activation_cost=plan.activation_cost,
+            pack_steps_kw=steps_kw,
         )
 
 
@@ -74,6 +83,21 @@ class Fleet:
         """[site, quarter]; nothing from a site that cannot be counted on."""
         headroom_kw = np.nan_to_num(self._planned(direction, start, quarters))
         return headroom_kw * self.controllable[:, None]
+
+    def pack_steps_kw(self, quarter: datetime) -> Floats:
+        """[site, pack]: of the up headroom, and never more, what each pack sheds as one step."""
+        packs = max((len(plan.pack_steps_kw) for plan in self.plans if plan), default=0)
+        steps_kw = np.zeros((len(self.sites), packs))
+        if not packs:
+            return steps_kw
+        for row, plan in zip(steps_kw, self.plans, strict=True):
+            if plan is not None and (index := (quarter - plan.start) // QUARTER) >= 0:
+                row[: len(plan.pack_steps_kw)] = [
+                    kw[index] if index < len(kw) else 0.0 for kw in plan.pack_steps_kw
+                ]
+        claimed_kw = np.maximum(steps_kw.sum(axis=1, keepdims=True), 1e-9)
+        steps_kw *= np.minimum(self.headroom_kw("up", quarter, 1) / claimed_kw, 1.0)
+        return steps_kw
 
     def outlook_kw(self, series: str, start: datetime, quarters: int) -> Floats:
         """[site, quarter]; beyond a plan's horizon, its value at the same time of day."""

@@ -4,7 +4,7 @@ Orders, shares and the plans from before the run live in the database, so after 
 take-over it carries on where it was.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from coldflex_cloud.decisions.dispatch.activation import Run
 from coldflex_cloud.decisions.dispatch.tasks import (
     LONGEST_RUN,
+    DispatchDecision,
     can_deliver,
     decide_dispatch,
     latest_run,
@@ -34,7 +35,7 @@ from coldflex_cloud.storage.runs import RunRecord, note_progress, open_run
 from coldflex_cloud.storage.telemetry import read_meters
 from coldflex_shared.arrays import Floats
 from coldflex_shared.link import Outgoing
-from coldflex_shared.messages import Dispatch, Segment
+from coldflex_shared.messages import Dispatch
 from coldflex_shared.timegrid import QUARTER, floor_to
 
 REVISE_EVERY = timedelta(seconds=60)
@@ -92,7 +93,7 @@ class Dispatcher:
         if decision.gain != record.gain or not self._commanded <= record.commanded:
             note_progress(db, start, decision.gain, self._commanded)
         self._revised = now, ordered_kw.tolist()
-        self._sent = self._commands(decision.tasks, now)
+        self._sent = self._commands(decision, now)
         return self._sent
 
     def _read_run(
@@ -108,12 +109,10 @@ class Dispatcher:
         headroom_kw = np.where(ordered_kw > 0, up_kw + off_plan_kw, down_kw - off_plan_kw)
         usable = fleet.controllable[:, None] & ~np.isnan(frozen["baseline_kw"]) & (ordered_kw != 0)
         headroom_kw = np.where(usable, np.maximum(np.nan_to_num(headroom_kw), 0), 0)
-        run = Run(start, ordered_kw, np.nan_to_num(baseline_kw), headroom_kw)
+        run = Run(start, ordered_kw, np.nan_to_num(baseline_kw), headroom_kw, before.steps_kw)
         return run, np.nan_to_num(frozen["dispatched_kw"]) * np.sign(ordered_kw), before
 
-    def _commands(
-        self, segments: Mapping[str, tuple[Segment, ...]], now: datetime
-    ) -> list[Outgoing]:
+    def _commands(self, decision: DispatchDecision, now: datetime) -> list[Outgoing]:
         """Sent every minute, so a command lost with a connection is soon replaced."""
         return [
             Outgoing(
@@ -123,10 +122,11 @@ class Dispatcher:
                     issued_at=now,
                     expires_at=task[-1].end if task else now + QUARTER,
                     segments=task,
+                    packs_only=site in decision.packs_only,
                 ),
             )
             for site in sorted(self._commanded)
-            for task in [segments.get(site, ())]
+            for task in [decision.tasks.get(site, ())]
         ]
 
 

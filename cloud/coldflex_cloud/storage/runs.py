@@ -25,6 +25,8 @@ class RunRecord:
     up_kw: Floats
     """[site, 1], at the first order."""
     down_kw: Floats
+    steps_kw: Floats
+    """[site, pack], at the first order. There are no columns in a fleet without packs."""
     gain: float
     commanded: frozenset[str]
 
@@ -34,16 +36,24 @@ def open_run(db: sa.Connection, began: datetime, fleet: Fleet) -> RunRecord:
     query = sa.select(runs).filter_by(began=began)
     if (row := db.execute(query).first()) is None:
         up_kw, down_kw = (fleet.headroom_kw(way, began + QUARTER, 1) for way in ("up", "down"))
-        packed = np.hstack([up_kw, down_kw, fleet.planned_kw(began, _QUARTERS)]).astype("<f8")
+        planned_kw, steps_kw = (
+            fleet.planned_kw(began, _QUARTERS),
+            fleet.pack_steps_kw(began + QUARTER),
+        )
+        packed = np.hstack([up_kw, down_kw, planned_kw, steps_kw]).astype("<f8")
         new = {"began": began, "sites": list(fleet.sites), "reference": packed.tobytes()}
         db.execute(sa.delete(runs).where(runs.c.began < began - DAY))
         insert_new(db, runs, [new | {"gain": 1.0, "commanded": []}])
         row = db.execute(query).one()
-    stored = np.frombuffer(row.reference, "<f8").reshape(-1, 2 + _QUARTERS)
+    values = np.frombuffer(row.reference, "<f8")
+    width = len(values) // len(row.sites) if row.sites else 2 + _QUARTERS
     known = {site: index for index, site in enumerate(row.sites)}
-    table = np.vstack([stored, np.full(2 + _QUARTERS, np.nan)])
+    table = np.vstack([values.reshape(-1, width), np.full(width, np.nan)])
     table = table[[known.get(site, -1) for site in fleet.sites]]
-    return RunRecord(table[:, 2:], table[:, :1], table[:, 1:2], row.gain, frozenset(row.commanded))
+    up_kw, down_kw, planned_kw, steps_kw = np.hsplit(table, [1, 2, 2 + _QUARTERS])
+    return RunRecord(
+        planned_kw, up_kw, down_kw, np.nan_to_num(steps_kw), row.gain, frozenset(row.commanded)
+    )
 
 
 def note_progress(db: sa.Connection, began: datetime, gain: float, commanded: set[str]) -> None:

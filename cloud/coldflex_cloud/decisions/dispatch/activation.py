@@ -25,6 +25,8 @@ class Run:
     """[site, quarter]"""
     headroom_kw: Floats
     """[site, quarter], in the direction of that quarter's order."""
+    steps_kw: Floats | None = None
+    """[site, pack]: the part of the up headroom that takes no setpoint write, in whole steps."""
 
     @property
     def end(self) -> datetime:
