@@ -34,7 +34,7 @@ class Actuator:
         self._bus = bus
         self._guard = guard
         self._state = state
-        self._may_steer = config.mode == "control"
+        self._may_steer = config.mode == "control" and config.write_setpoints
         self._yield_s = config.yield_hours * 3600 if self._may_steer else 0.0
         self._addresses = {case.name: config.address_of(case) for case in config.cases}
         self._kinds = {case.name: case.kind for case in config.cases}

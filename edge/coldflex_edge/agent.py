@@ -11,9 +11,11 @@ from pathlib import Path
 from coldflex_edge.actuator import Actuator
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.controller import AskedMode, Decision
+from coldflex_edge.control.pack_guard import Pulse
 from coldflex_edge.holds import REASONS, Holds
 from coldflex_edge.learning.learner import Learner
 from coldflex_edge.night_offsets import NightOffsetBus
+from coldflex_edge.pulses import send_pulses
 from coldflex_edge.readings import Bus, Readings
 from coldflex_edge.state.folder import StateFolder
 from coldflex_edge.steering import Steering
@@ -73,12 +75,15 @@ class Gateway:
         self.exchange()
         now, elapsed_s, permission = self.clock.now(), self._lap_s(), self._permission()
         self.actuator.notice(readings, elapsed_s)
-        own_c, lap_s = self.actuator.steerable(), elapsed_s or self.config.cycle_s
+        own_c = self.actuator.steerable() if self.config.write_setpoints else {}
+        lap_s = elapsed_s or self.config.cycle_s
         free_c = self.holds.notice(readings, own_c, elapsed_s)
         decision = await self._decide(now, lap_s, readings, free_c, permission)
         decision = self.holds.amend(decision, readings, own_c)
         writes = self.steering.restrict(elapsed_s, decision, readings, own_c, permission)
-        due_back = self.actuator.due_back(readings, steering=permission == "control")
+        await self._shed(self.steering.restrict_pulses(elapsed_s, decision, readings, permission))
+        is_steering = permission == "control" and self.config.write_setpoints
+        due_back = self.actuator.due_back(readings, steering=is_steering)
         await self.actuator.write(due_back + writes, math.inf if self._lockstep else _WRITING_S)
         before, self.last_sample = self.last_sample, self._telemetry(now, readings, decision)
         _log_alarms(before, self.last_sample)
@@ -125,10 +130,24 @@ class Gateway:
         step = partial(self.steering.decide, now, elapsed_s, readings, commands, own_c, permission)
         return step() if self._lockstep else await asyncio.to_thread(step)
 
+    async def _shed(self, pulses: list[Pulse]) -> None:
+        """Before the writes, which may take longer than a running pulse has left."""
+        if pulses:
+            self.actuator.save()  # so that restarts do not lift the bound on compressor starts
+            await send_pulses(self.bus, self.guard.packs, pulses)
+
+    def _alarms(self, case: str) -> tuple[str, ...]:
+        """Beyond the controller's own. A pack's fault shows on each of its cases."""
+        alarms = self.actuator.alarms(case) + self.holds.alarms(case)
+        for pack in self.config.packs:
+            if case in pack.cases and (fault := self.steering.pack_fault(pack.name)):
+                alarms += (fault,)
+        return alarms
+
     def _telemetry(self, now: datetime, readings: Readings, decision: Decision) -> Telemetry:
         cases = tuple(
             case.model_copy(update={"alarms": case.alarms + alarms})
-            if (alarms := self.actuator.alarms(case.name) + self.holds.alarms(case.name))
+            if (alarms := self._alarms(case.name))
             else case
             for case in self.controller.telemetry()
         )

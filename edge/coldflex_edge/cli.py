@@ -11,11 +11,15 @@ import typer
 
 from coldflex_edge.commissioning.scan_command import scan
 from coldflex_edge.learning.command import identify
+from coldflex_shared.errors import InputError
 from coldflex_shared.program import new_program, run_app
 
 app = new_program("The Coldflex gateway: steers a store's refrigeration within its food limits.")
 
 ConfigFile = Annotated[Path, typer.Option("--config", help="The site's config file.")]
+ClockFile = Annotated[
+    Path | None, typer.Option(help="Follow the accelerated clock of a simulated rack.")
+]
 _DEFAULT_CONFIG = Path("gateway.yaml")
 
 
@@ -49,17 +53,36 @@ def check(
     config: ConfigFile = _DEFAULT_CONFIG,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     cloud: Annotated[bool, typer.Option(help="Also ask the cloud for a receipt.")] = True,
+    test_packs: Annotated[
+        bool,
+        typer.Option(
+            "--test-packs",
+            help="Also close each pack's shed inputs in turn, with the gateway stopped. It takes "
+            "22 minutes an input.",
+        ),
+    ] = False,
+    clock: ClockFile = None,
 ) -> None:
     """Read every device, write nothing, and try the cloud. Exits with 1 if there are problems."""
     from coldflex_edge.commissioning.check import check_store
     from coldflex_edge.commissioning.cloud_check import check_cloud
+    from coldflex_edge.commissioning.pack_wiring import try_wiring
     from coldflex_edge.commissioning.table import print_report
     from coldflex_edge.config import load_config
     from coldflex_edge.logs import silence_logging
+    from coldflex_shared.clock import open_clock
+
+    def announce(pack: str, shed_input: int) -> None:
+        print(f"Testing input {shed_input} of pack {pack}.", file=sys.stderr)
 
     settings = load_config(config)
+    if test_packs and not settings.packs:
+        raise InputError(f"--test-packs: {config} has no packs section")
     silence_logging()
     report = asyncio.run(check_store(settings))
+    if test_packs and not report.pack_problems:
+        wiring = asyncio.run(try_wiring(settings, open_clock(clock), announce))
+        report = replace(report, wiring=wiring)
     if cloud:
         report = replace(report, cloud=asyncio.run(check_cloud(settings)))
     if as_json:
@@ -72,9 +95,7 @@ def check(
 @app.command()
 def run(
     config: ConfigFile = _DEFAULT_CONFIG,
-    clock: Annotated[
-        Path | None, typer.Option(help="Follow the accelerated clock of a simulated rack.")
-    ] = None,
+    clock: ClockFile = None,
 ) -> None:
     """Run the gateway. Stopping it restores the store's own setpoints."""
     from coldflex_edge.config import load_config

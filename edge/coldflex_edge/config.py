@@ -9,31 +9,22 @@ from pydantic import ConfigDict, Field, SecretStr, model_validator
 
 from coldflex_edge.control.store import CaseSpec, StoreSpec
 from coldflex_edge.devices.aksm import web
-from coldflex_edge.devices.line import LineSettings
+from coldflex_edge.devices.line import DeviceSettings, LineSettings
 from coldflex_edge.devices.profile import SetpointStep, is_path, load_profile
+from coldflex_edge.devices.relay_profile import load_relay_profile
 from coldflex_edge.limit_settings import LimitSettings, SensorAccuracy, check_is_celsius
 from coldflex_edge.limits import CaseKind
+from coldflex_edge.pack_settings import PackSettings
 from coldflex_shared.broker import BrokerSettings, tls_context
 from coldflex_shared.config import Settings, load_settings
 from coldflex_shared.errors import InputError
+from coldflex_shared.messages import MAX_PACKS
 from coldflex_shared.monitoring import is_loopback
 from coldflex_shared.tariff import GridTariff
 from coldflex_shared.topics import SiteId
 
 SIMULATED_PORT = 5020
 SIMULATED_METER_UNIT = 247
-
-
-class DeviceSettings(Settings):
-    unit: int = Field(
-        ge=1, le=255, description="The Modbus address, or the node number on a system manager."
-    )
-    profile: str = Field(
-        description="A shipped profile's name, or the path of your own `.yaml` file."
-    )
-    line: str | None = Field(
-        default=None, description="The device's line. Needed if there are several."
-    )
 
 
 class CaseSettings(DeviceSettings):
@@ -121,6 +112,11 @@ class GatewayConfig(Settings):
     lines: dict[str, LineSettings] = Field(min_length=1)
     meter: DeviceSettings
     cases: tuple[CaseSettings, ...] = Field(min_length=1, max_length=500)
+    packs: tuple[PackSettings, ...] = Field(default=(), max_length=MAX_PACKS)
+    write_setpoints: bool = Field(
+        default=True,
+        description="False where the cases may only be read. The store then only sheds at `packs`.",
+    )
     sensor_accuracy_k: SensorAccuracy = Field(
         default=0.0,
         description="How far the cases' sensors may read from the truth. Every limit is kept by "
@@ -156,7 +152,7 @@ class GatewayConfig(Settings):
 
     @model_validator(mode="after")
     def _every_device_has_a_line(self) -> Self:
-        for key, device in self.devices():
+        for key, device in self.devices() + self.relay_modules():
             if device.line not in self.lines and (device.line or len(self.lines) > 1):
                 raise ValueError(f"{key}.line: must be one of {', '.join(self.lines)}")
         return self
@@ -175,8 +171,43 @@ class GatewayConfig(Settings):
         _refuse_repeats("name", names)
         return self
 
+    @model_validator(mode="after")
+    def _packs_name_their_cases(self) -> Self:
+        if not (self.write_setpoints or self.packs):
+            raise ValueError("write_setpoints: false needs packs; to only watch, use mode: observe")
+        packs, names = list(enumerate(self.packs)), {case.name for case in self.cases}
+        _refuse_repeats("name", ((f"packs[{i}]", pack.name.casefold()) for i, pack in packs))
+        cases = [(f"packs[{i}].cases[{j}]", n) for i, p in packs for j, n in enumerate(p.cases)]
+        _refuse_repeats("case", cases)
+        for key, name in cases:
+            if name not in names:
+                raise ValueError(f"{key}: no case is called '{name}'")
+        return self
+
+    @model_validator(mode="after")
+    def _each_relay_has_one_job(self) -> Self:
+        others, profiles = {self.address_of(d): key for key, d in self.devices()}, dict[str, str]()
+        for key, module in self.relay_modules():
+            if self.lines[self.line_of(module)].manager:
+                raise ValueError(f"{key}: cannot be reached through a manager; give it a line")
+            if (address := self.address_of(module)) in others:
+                raise ValueError(f"{key}: has the same unit as {others[address]} ({address})")
+            if profiles.setdefault(address, module.profile) != module.profile:
+                raise ValueError(f"{key}.profile: another pack gives {address} another profile")
+        relays = (
+            (f"packs[{i}].inputs[{j}]", f"{one.relay} of {self.address_of(pack.relay_module)}")
+            for i, pack in enumerate(self.packs)
+            for j, one in enumerate(pack.inputs)
+        )
+        _refuse_repeats("relay", relays)
+        return self
+
+    def relay_modules(self) -> list[tuple[str, DeviceSettings]]:
+        """Each pack's, with its key in the file. Packs may share one."""
+        return [(f"packs[{i}].relay_module", p.relay_module) for i, p in enumerate(self.packs)]
+
     def devices(self) -> list[tuple[str, DeviceSettings]]:
-        """Every device, with its key in the file."""
+        """Every case and the meter, with its key in the file."""
         return [*((f"cases[{i}]", c) for i, c in enumerate(self.cases)), ("meter", self.meter)]
 
     def line_of(self, device: DeviceSettings) -> str:
@@ -191,6 +222,8 @@ class GatewayConfig(Settings):
             rack_kw=self.rack_kw,
             tariff=self.tariff,
             solver_deadline_s=None if lockstep else self.solver_deadline_s,
+            packs=tuple(pack.spec() for pack in self.packs),
+            cycle_s=self.cycle_s,
         )
 
 
@@ -225,6 +258,11 @@ def load_config(path: Path) -> GatewayConfig:
             _check_profile(device, config.lines[config.line_of(device)])
         except InputError as error:
             raise InputError(f"{path}: {key}.profile: {error}") from None
+    for index, pack in enumerate(config.packs):
+        try:
+            _check_relays(pack)
+        except InputError as error:
+            raise InputError(f"{path}: packs[{index}].relay_module.profile: {error}") from None
     for name, line in config.lines.items():
         try:
             web.tls_context(line)
@@ -253,6 +291,10 @@ def _anchored(config: GatewayConfig, folder: Path) -> GatewayConfig:
             "broker": config.broker.model_copy(update=broker_files),
             "meter": device(config.meter),
             "cases": tuple(map(device, config.cases)),
+            "packs": tuple(
+                pack.model_copy(update={"relay_module": device(pack.relay_module)})
+                for pack in config.packs
+            ),
         }
     )
 
@@ -277,6 +319,17 @@ def _check_profile(device: DeviceSettings, line: LineSettings) -> None:
         raise InputError(
             f"{profile.title} takes at most {profile.write.writes_per_day} writes a day, "
             f"but limits.writes_per_day is {device.limits.writes_per_day}"
+        )
+
+
+def _check_relays(pack: PackSettings) -> None:
+    profile, highest = (
+        load_relay_profile(pack.relay_module.profile),
+        max(i.relay for i in pack.inputs),
+    )
+    if highest > profile.relays:
+        raise InputError(
+            f"{profile.title} has {profile.relays} relays, so none is number {highest}"
         )
 
 

@@ -48,5 +48,8 @@ class NightOffsetBus:
     async def write_setpoint(self, case: str, setpoint_c: float) -> None:
         await self._bus.write_setpoint(case, setpoint_c)
 
+    async def pulse(self, pack: str, shed_input: int, seconds: float) -> None:
+        await self._bus.pulse(pack, shed_input, seconds)
+
     def _load(self, saved: object) -> None:
         self._known_k = _SAVED.validate_python(saved)

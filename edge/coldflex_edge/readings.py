@@ -1,7 +1,7 @@
 """What one poll of the store found. None means unknown: no answer, a fault or no such register."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 
@@ -38,10 +38,12 @@ class Readings:
     """Every configured case, by name."""
     power_kw: float | None
     energy_kwh: float | None
+    shed_inputs: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
+    """By pack, whether the relay on each input is closed. A silent module's packs are missing."""
 
 
 class WriteError(Exception):
-    """A setpoint was refused, unanswered or read back as something else."""
+    """A setpoint or a pulse was refused, unanswered or read back as something else."""
 
 
 class ReadBackError(WriteError):
@@ -57,3 +59,6 @@ class Bus(Protocol):
 
     async def write_setpoint(self, case: str, setpoint_c: float) -> None:
         """Write and read back, or raise WriteError."""
+
+    async def pulse(self, pack: str, shed_input: int, seconds: float) -> None:
+        """Close a relay, which its module opens again by itself, or raise WriteError."""

@@ -13,10 +13,13 @@ from coldflex_edge.limits import DEFAULT_LIMITS, USUAL_SENSOR_ACCURACY_K
 from coldflex_edge.readings import Readings, WriteError
 from coldflex_edge.steering import Steering
 from coldflex_sim.direct_bus import DirectBus
+from coldflex_sim.pack_wiring import pack_specs
 from coldflex_sim.plant.store import Store
 
 
-def store_spec(store: Store, *, tolerance: bool = True, **settings: Any) -> StoreSpec:
+def store_spec(
+    store: Store, *, tolerance: bool = True, packs: bool = False, **settings: Any
+) -> StoreSpec:
     """What an installer would enter: names, kinds and the sensors' class, but no true parameter."""
     accuracy_k = 0.0 if store.design.quirks is None else USUAL_SENSOR_ACCURACY_K
     cases = []
@@ -25,7 +28,7 @@ def store_spec(store: Store, *, tolerance: bool = True, **settings: Any) -> Stor
         if not tolerance:
             limits = replace(limits, legal_max_c=limits.food_max_c)
         cases.append(CaseSpec(name, kind, limits))
-    return replace(StoreSpec(tuple(cases)), **settings)
+    return replace(StoreSpec(tuple(cases), packs=pack_specs(store) if packs else ()), **settings)
 
 
 class SteeredStore(Steering):
@@ -35,7 +38,7 @@ class SteeredStore(Steering):
         self.store = store
         self.spec = spec or store_spec(store)
         super().__init__(self.spec, Learner(self.spec.cases, inline=True) if learn else None)
-        self.bus = DirectBus(store)
+        self.bus = DirectBus(store, packs=bool(self.spec.packs))
         self.own_setpoints_c = dict(zip(store.names, store.sensors().setpoint_c, strict=True))
         self.writes: list[Write] = []
         """Made in the last cycle."""
@@ -56,5 +59,8 @@ class SteeredStore(Steering):
         for write in self.writes:
             with suppress(WriteError):
                 self.bus.write_now(write.case, write.setpoint_c)
+        for pulse in self.restrict_pulses(elapsed_s, decision, readings, mode):
+            with suppress(WriteError):
+                self.bus.pulse_now(pulse.pack, pulse.input, pulse.seconds)
         self.learn()
         return decision

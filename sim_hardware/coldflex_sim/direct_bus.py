@@ -1,15 +1,18 @@
 """The gateway's bus laid straight on a simulated store: the same readings without sockets."""
 
 from coldflex_edge.readings import CaseReading, ReadBackError, Readings, WriteError
+from coldflex_sim.pack_wiring import GROUPS, RELAY_OF
 from coldflex_sim.plant.controllers import ControlState
+from coldflex_sim.plant.shedding import LIMITS
 from coldflex_sim.plant.store import RefusedError, Sensors, Store
 
 
 class DirectBus:
     """Reading does not move time: whoever runs the loop advances the plant."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, *, packs: bool = False) -> None:
         self._store = store
+        self._packs = packs
 
     async def read(self) -> Readings:
         return self.read_now()
@@ -20,6 +23,9 @@ class DirectBus:
     async def write_setpoint(self, case: str, setpoint_c: float) -> None:
         self.write_now(case, setpoint_c)
 
+    async def pulse(self, pack: str, shed_input: int, seconds: float) -> None:
+        self.pulse_now(pack, shed_input, seconds)
+
     def read_now(self) -> Readings:
         store, sensors = self._store, self._store.sensors()
         cases = {
@@ -27,8 +33,8 @@ class DirectBus:
             for case, name in enumerate(store.names)
         }
         if store.meter_silent:
-            return Readings(cases, None, None)
-        return Readings(cases, sensors.power_kw, sensors.energy_kwh)
+            return Readings(cases, None, None, self._shed_inputs())
+        return Readings(cases, sensors.power_kw, sensors.energy_kwh, self._shed_inputs())
 
     def read_meter(self) -> Readings:
         """Without the cases."""
@@ -47,6 +53,17 @@ class DirectBus:
         shown_c = self._store.setpoint_c(index)
         if shown_c != round(setpoint_c, 1):
             raise ReadBackError(f"{case}: wrote {setpoint_c} but read back {shown_c}")
+
+    def pulse_now(self, pack: str, shed_input: int, seconds: float) -> None:
+        if self._store.relays.silent:
+            raise WriteError(f"{pack}: no answer")
+        self._store.relays.pulse(RELAY_OF[pack, shed_input], seconds)
+
+    def _shed_inputs(self) -> dict[str, tuple[bool, ...]]:
+        if not self._packs or self._store.relays.silent:
+            return {}
+        closed, inputs = self._store.relays.closed(), range(len(LIMITS))
+        return {pack: tuple(closed[RELAY_OF[pack, index]] for index in inputs) for pack in GROUPS}
 
 
 def _case_reading(sensors: Sensors, case: int) -> CaseReading:

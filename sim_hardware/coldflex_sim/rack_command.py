@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+import yaml
 
 from coldflex_shared.clock import ScaledClock
 from coldflex_shared.errors import InputError
@@ -16,7 +17,8 @@ from coldflex_shared.timegrid import LOCAL
 from coldflex_sim.aksm.commands import PASSWORD, USER, Commands
 from coldflex_sim.aksm.server import ManagerServer
 from coldflex_sim.modbus.server import HOST, RackServer
-from coldflex_sim.modbus.units import METER_UNIT, Units
+from coldflex_sim.modbus.units import METER_UNIT, RELAY_UNIT, Units
+from coldflex_sim.pack_wiring import pack_settings
 from coldflex_sim.plant.design import PlantKind, design_store
 from coldflex_sim.plant.store import Plant, Store
 
@@ -51,6 +53,10 @@ def rack(
     manager_port: Annotated[
         int, typer.Option(min=0, max=65535, help="The manager's HTTPS port; 0 takes a free one.")
     ] = 5443,
+    packs: Annotated[
+        bool,
+        typer.Option("--packs", help="Add a relay module, wired to the packs' load-shed inputs."),
+    ] = False,
 ) -> None:
     """Serve a simulated store over Modbus TCP on loopback, until interrupted."""
     if not 0 < speed <= MAX_SPEED:
@@ -59,7 +65,7 @@ def rack(
     design = design_store(seed, cases, plant=plant)
     store = Plant([design], scaled.start, keep_trace=False).stores[0]
     logging.getLogger("pymodbus").setLevel(logging.ERROR)
-    server = RackServer(Units(store, scaled, strict=strict), port=port)
+    server = RackServer(Units(store, scaled, strict=strict, packs=packs), port=port)
     server.units.meter_only = manager
     front = None
     if manager:
@@ -94,30 +100,41 @@ async def _serve(
         # Only now, so that a second rack on a busy port leaves the first one's clock alone.
         if clock_path is not None:
             clock.save(clock_path)
-        print(_describe(store, server.port, front, clock), flush=True)
+        print(_describe(store, server, front, clock), flush=True)
         while not stopped.is_set():
             store.plant.advance_to(clock.now())
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(stopped.wait(), 0.2)
 
 
-def _describe(store: Store, port: int, front: ManagerServer | None, clock: ScaledClock) -> str:
+def _describe(
+    store: Store, server: RackServer, front: ManagerServer | None, clock: ScaledClock
+) -> str:
+    has_relays = server.units.has_relays
     own_c = store.design.cases.own_setpoint_c
     model = "AK-CC55 Compact" if store.design.quirks is None else "AK-CC55 Single Coil"
     return "\n".join(
         [
-            f"Simulated store on Modbus TCP {HOST}:{port}, from "
+            f"Simulated store on Modbus TCP {HOST}:{server.port}, from "
             f"{clock.start.astimezone(LOCAL):%Y-%m-%d %H:%M %Z} at {clock.speed:g}x speed",
             *(
                 f"  unit {case + 1:3}  {name:12} {model}, setpoint {own_c[case]:.1f} °C"
                 for case, name in enumerate(store.names)
             ),
+            *([f"  unit {RELAY_UNIT}  {'relays':12} Waveshare Modbus RTU Relay"] * has_relays),
             f"  unit {METER_UNIT}  {'rack meter':12} SDM630",
             *([] if store.design.quirks is None else [_HARSH_ADVICE]),
             *(_describe_manager(front) if front else ()),
+            *(_describe_packs(store) if has_relays else ()),
             "Stop with Ctrl-C.",
         ]
     )
+
+
+def _describe_packs(store: Store) -> list[str]:
+    packs = pack_settings(store, RELAY_UNIT)
+    section = yaml.safe_dump({"packs": packs}, sort_keys=False, default_flow_style=None)
+    return ["To shed at the packs, add this to the gateway's config:", section.rstrip()]
 
 
 def _describe_manager(front: ManagerServer) -> list[str]:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field, replace
 from coldflex_edge.commissioning.cloud_check import CloudFinding
 from coldflex_edge.commissioning.diagnosis import Survey, diagnose_case, diagnose_meter
 from coldflex_edge.commissioning.line_check import line_notes, line_problems
+from coldflex_edge.commissioning.pack_wiring import WiringFinding
 from coldflex_edge.commissioning.recognition import better_profile
-from coldflex_edge.config import DeviceSettings, GatewayConfig
+from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.store import CaseSpec
 from coldflex_edge.devices.bus import ModbusBus
 from coldflex_edge.devices.device import Device, Line
-from coldflex_edge.devices.line import LineError, RefusedError, SilenceError
+from coldflex_edge.devices.line import DeviceSettings, LineError, RefusedError, SilenceError
 from coldflex_edge.devices.modbus.blocks import register_spans
 from coldflex_edge.devices.modbus.line import ModbusDevice, ModbusLine
 from coldflex_edge.devices.profile import Quantity, Values, Words, is_path
@@ -41,13 +42,18 @@ class Report:
     line_problems: list[str]
     line_notes: list[str]
     cloud: CloudFinding = field(default=CloudFinding("not tried", "it was left out"))
+    pack_problems: list[str] = field(default_factory=list)
+    wiring: list[WiringFinding] = field(default_factory=list)
+    """Empty unless the wiring test was asked for."""
 
     @property
     def problems(self) -> list[str]:
         findings = (*self.cases, self.meter)
         by_device = [f"{f.name} (unit {f.unit}): {p}" for f in findings for p in f.problems]
         cloud = [f"cloud: {self.cloud.detail}"] if self.cloud.result == "failed" else []
-        return self.line_problems + by_device + cloud
+        failed = (one for one in self.wiring if one.result == "failed")
+        miswired = [f"pack {one.pack}, input {one.input}: {one.detail}" for one in failed]
+        return self.line_problems + by_device + self.pack_problems + miswired + cloud
 
 
 async def check_store(config: GatewayConfig) -> Report:
@@ -88,6 +94,7 @@ async def check_store(config: GatewayConfig) -> Report:
             [f"line {name}: {problem}" for name, problems in lines.items() for problem in problems]
             + slow,
             [f"line {name}: {note}" for name in lines for note in line_notes(bus, name)],
+            pack_problems=list(_relay_problems(config, bus)),
         )
 
 
@@ -110,6 +117,13 @@ async def _examine(device: Device, line: Line, is_own: bool, case: CaseSpec | No
         wrong = f"wrong profile: the unit fits {fit.profile}, which gives {shown}"
         problems = [*problems[:-1], f"{problems[-1]}; or {wrong}"] if is_own else [wrong]
     return Finding(device.name, device.unit, device.profile.decode(device.words), problems)
+
+
+def _relay_problems(config: GatewayConfig, bus: ModbusBus) -> Iterator[str]:
+    for pack in config.packs:
+        if (error := bus.relay_modules[pack.name].error) is not None:
+            unit = pack.relay_module.unit
+            yield f"pack {pack.name}: relay module (unit {unit}): {error}; check unit and profile"
 
 
 def _unanswered(device: Device, line: Line) -> str:

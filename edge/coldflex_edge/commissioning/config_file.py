@@ -12,8 +12,8 @@ from pydantic import ValidationError
 
 from coldflex_edge.commissioning.proposal import Entry, Proposal
 from coldflex_edge.commissioning.template import first_config
-from coldflex_edge.config import CaseSettings, DeviceSettings, load_config
-from coldflex_edge.devices.line import LineSettings
+from coldflex_edge.config import CaseSettings, load_config
+from coldflex_edge.devices.line import DeviceSettings, LineSettings
 from coldflex_shared.errors import InputError
 from coldflex_shared.tables.text import decode
 from coldflex_shared.yamlfile import read_yaml

@@ -31,11 +31,15 @@ def print_report(report: Report) -> None:
     power, energy = _number(meter, "power_kw"), _number(meter, "energy_kwh")
     console.print(f"Meter (unit {meter.unit}): {power} kW, {energy} kWh ", _verdict(meter))
     console.print(f"Cloud: {report.cloud.result}; {report.cloud.detail}\n", soft_wrap=True)
+    for one in report.wiring:
+        verdict = f"Pack {one.pack}, input {one.input}: {one.result}; {one.detail}."
+        console.print(verdict, soft_wrap=True)
     for note in _notes(report):
         console.print(f"Note: {note}.", soft_wrap=True)
     for problem in report.problems:
         console.print(problem, soft_wrap=True)
-    console.print(f"Problems found: {len(report.problems) or 'none'}. Nothing was written.")
+    sent = "Only timed pulses were sent" if report.wiring else "Nothing was written"
+    console.print(f"Problems found: {len(report.problems) or 'none'}. {sent}.")
 
 
 def _notes(report: Report) -> list[str]:

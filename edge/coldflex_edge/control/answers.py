@@ -10,6 +10,7 @@ from coldflex_edge.control.dynamics import Singles
 from coldflex_edge.control.flexibility import as_kw, least_ahead
 from coldflex_edge.control.horizon import DAY_QUARTERS, quarter_number
 from coldflex_edge.control.mpc import Problem, solve
+from coldflex_edge.control.pack_answers import added_by_packs_kw
 from coldflex_edge.control.planner import Planner
 from coldflex_edge.control.problem import (
     Standing,
@@ -73,6 +74,7 @@ class Posed:
     rack_share: Floats | None
     reserve_kw: Floats
     fixed_kw: Floats
+    situation: Situation
 
     def answer(self) -> Answer:
         everyone = self._problem(self.standings)
@@ -83,6 +85,7 @@ class Posed:
         asked = slice(self.asked.start - self.first, self.asked.stop - self.first)
         shape = (asked.stop - asked.start, len(self.question.scenarios))
         (power_kw, up_kw, down_kw), stored_kwh = np.zeros((3, *shape)), np.zeros(shape[1])
+        rollouts = []
         for first_case in range(0, len(self.standings), GROUP_CASES):
             rows = slice(first_case, first_case + GROUP_CASES)
             problem = replace(
@@ -92,6 +95,7 @@ class Posed:
             )
             start, cases = start_of(self.standings[rows], problem), problem.cases
             rollout = roll_out(solve(problem), start, range(-(-asked.stop // HOURLY)))
+            rollouts.append(rollout)
             power_kw += rollout.power_kw()[asked].sum(axis=1)
             up_kw += rollout.headroom_kw(0)[asked].sum(axis=1)
             down_kw += rollout.headroom_kw(1)[asked].sum(axis=1)
@@ -101,6 +105,9 @@ class Posed:
         if self.question.about == "power":
             series = {"power_kw": power_kw.T}
         else:
+            up_kw += added_by_packs_kw(self.situation, rollouts, self.first, self.question.minutes)[
+                asked
+            ]
             series = {
                 f"{way}_kw": least_ahead(held_kw.T, self.question.minutes)
                 for way, held_kw in (("up", up_kw), ("down", down_kw))
@@ -157,4 +164,5 @@ def pose(
         rack_share_of(situation, rack_kw),
         reserved_kw(inputs.reserve, now, HORIZON),
         fixed_kw(situation),
+        situation,
     )

@@ -1,6 +1,6 @@
 """One cycle of the gateway's thinking: estimate, plan, meet a dispatch. No input or output."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
@@ -14,8 +14,20 @@ from coldflex_edge.control.flexibility import Flexible
 from coldflex_edge.control.forecast import Forecast, forecast_of, make_plan
 from coldflex_edge.control.horizon import DAY_QUARTERS, in_force, quarter_number
 from coldflex_edge.control.outlook import follow
+from coldflex_edge.control.pack_answers import answer_by_packs_alone
+from coldflex_edge.control.pack_guard import Pulse
+from coldflex_edge.control.pack_headroom import Sheddable
+from coldflex_edge.control.pack_tracking import track_at_packs
 from coldflex_edge.control.planner import POLICY_LASTS, Inputs, Planner
-from coldflex_edge.control.situation import HORIZON, Situation, can_steer, stays_below_own, survey
+from coldflex_edge.control.situation import (
+    HORIZON,
+    Situation,
+    can_shed,
+    can_steer,
+    stays_below_own,
+    survey,
+    unsteered_on_packs,
+)
 from coldflex_edge.control.store import CaseSpec, Commands, StoreSpec
 from coldflex_edge.control.targets import Order, order_of
 from coldflex_edge.control.tracking import Movable, can_leave_schedule, track
@@ -43,6 +55,7 @@ class Decision:
     plan: Plan | None
     """Only in cycles that made a new one."""
     answer: Answer | None = None
+    pulses: Sequence[Pulse] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +84,12 @@ class Controller:
         self.samples: list[Sample] = []
         """Completed in the last step."""
         self._spec = spec
-        self._estimator = StoreEstimator(spec.cases)
+        self._estimator = StoreEstimator(spec.cases, spec.packs)
         self._cases = {case.spec.name: case for case in self._estimator.cases}
         self._alarms = {name: CaseAlarms(case) for name, case in self._cases.items()}
         self._planner = Planner(spec)
         self._flexible: Mapping[str, Flexible] = {}
+        self._sheddable: Sequence[Sheddable] = ()
         self._correction = ForecastCorrection()
         self._quarter: int | None = None
         self._order: Order | None = None
@@ -94,25 +108,33 @@ class Controller:
         own_c: Mapping[str, float],
         writes_left: Mapping[str, int],
         mode: AskedMode = "control",
+        sheds_left: Mapping[str, int] | None = None,
     ) -> Decision:
-        """Only cases in `own_c`, the store's own setpoints, are steered."""
+        """Only cases in `own_c`, the store's own setpoints, are steered.
+
+        Likewise only packs in `sheds_left` are shed.
+        """
         self._estimate(now, elapsed_s, readings)
         self._writes_left = writes_left
         steered = [name for name, case in self._cases.items() if name in own_c and can_steer(case)]
         self._order = order_of(commands.dispatch if mode == "control" else None, now, self._order)
         segments = self._order.segments if self._order else ()
         self._judge_forecast(now)
-        plan = self._replan(now, commands, segments, own_c, steered, mode)
+        sheds_left = sheds_left if sheds_left and mode == "control" else {}
+        packs = [name for name in sheds_left if can_shed(self._estimator, name)]
+        plan = self._replan(now, commands, segments, own_c, steered, packs, mode)
         scheduled_c = {name: values[0] for name, values in self._planner.setpoints_c.items()}
         setpoints_c = {**own_c, **scheduled_c}
-        if self._order:
+        if self._order and not self._order.packs_only:
             movable = self._movable(setpoints_c)
             setpoints_c |= track(now, elapsed_s, self._order, self._estimator, movable)
         self._wished_c = setpoints_c if mode == "control" else {}
         food_c = {n: c.cautious_food_c if c.trusted else None for n, c in self._cases.items()}
-        idle = mode == "control" and not scheduled_c and not segments
+        is_offering = bool(scheduled_c or (packs and in_force(commands.prices, now)))
+        idle = mode == "control" and not is_offering and not segments
         answer = self._answer(now, commands.question, own_c) if mode == "control" else None
-        return Decision(setpoints_c, food_c, "fallback" if idle else mode, plan, answer)
+        pulses = self._pulses(now, elapsed_s, setpoints_c, sheds_left)
+        return Decision(setpoints_c, food_c, "fallback" if idle else mode, plan, answer, pulses)
 
     def telemetry(self) -> tuple[CaseTelemetry, ...]:
         rows = []
@@ -133,6 +155,10 @@ class Controller:
                 )
             )
         return tuple(rows)
+
+    def is_ineffective(self, pack: str) -> bool:
+        """Whether the meter has lately shown that closing one of its inputs sheds nothing."""
+        return self._estimator.packs[pack].is_ineffective
 
     def model(self, name: str) -> CaseModel:
         return self._cases[name].model
@@ -186,6 +212,7 @@ class Controller:
         segments: tuple[Segment, ...],
         own_c: Mapping[str, float],
         steered: list[str],
+        packs: list[str],
         mode: AskedMode,
     ) -> Plan | None:
         """Each quarter and on news. A dispatch whose numbers alone were revised is no news."""
@@ -201,6 +228,7 @@ class Controller:
             reserve and reserve.id,
             ends,
             steered,
+            packs,
             mode,
             setbacks_k,
         )
@@ -208,7 +236,15 @@ class Controller:
             return None
         self._planned_for = news
         inputs = None if prices is None else Inputs(prices, reserve, tuple(steered))
-        footing = (mode, inputs is None, [self._footing(name) for name in steered])
+        footing = (
+            mode,
+            inputs is None,
+            [self._footing(name) for name in steered],
+            [
+                (self._footing(name), self._cases[name].thermostat.setpoint_c)
+                for name in unsteered_on_packs(self._estimator, steered)
+            ],
+        )
         far = self._far
         rooms_k = [case.defrost_room_k + case.unseen_k for case in self._estimator.cases]
         if far and not (
@@ -218,8 +254,8 @@ class Controller:
         if inputs and steered and self._planner.must_solve(inputs, start):
             far = None
         quarters, earlier = (HORIZON, None) if far is None else (NEAR, far.situation)
-        situation = survey(now, self._estimator, own_c, steered, quarters, earlier)
-        self._flexible = situation.flexible
+        situation = survey(now, self._estimator, own_c, steered, quarters, earlier, packs)
+        self._flexible, self._sheddable = situation.flexible, situation.packs
         if inputs is None:
             self._planner.drop()
         else:
@@ -281,19 +317,45 @@ class Controller:
     def _answer(
         self, now: datetime, question: Question | None, own_c: Mapping[str, float]
     ) -> Answer | None:
-        """Only a store that is following prices answers."""
+        """Only a store that is following prices answers, or one that has nothing but its packs."""
         planner, solved = self._planner, self._planner.solved
         if question is None or now >= question.expires_at:
             return None
+        packs = [pack.name for pack in self._sheddable]
+
+        def look(steered: Sequence[str]) -> Situation:
+            return survey(now, self._estimator, own_c, steered, HORIZON, None, packs)
+
+        if packs and not own_c:
+            return self._answerer.answer(
+                question, lambda: answer_by_packs_alone(question, look(()))
+            )
         if solved is None or not planner.setpoints_c or planner.failing:
             return None
 
         def work_out() -> Answer | None:
-            situation = survey(now, self._estimator, own_c, solved.inputs.steered, HORIZON)
+            situation = look(solved.inputs.steered)
             asked = pose(question, situation, planner, self._spec.rack_kw, self._writes_left)
             return None if asked is None else planner.deadline.run(asked.answer)
 
         return self._answerer.answer(question, work_out)
+
+    def _pulses(
+        self,
+        now: datetime,
+        elapsed_s: float,
+        setpoints_c: Mapping[str, float],
+        sheds_left: Mapping[str, int],
+    ) -> list[Pulse]:
+        """Cycles may be further apart once only the rebound is left to limit."""
+        order, cycle_s = self._order, self._spec.cycle_s
+        if order is None:
+            return []
+        if not any(one.kind == "track" and one.end > now for one in order.segments):
+            cycle_s = max(cycle_s, elapsed_s)
+        return track_at_packs(
+            now, cycle_s, order, self._estimator, self._sheddable, setpoints_c, sheds_left
+        )
 
     def _movable(self, scheduled_c: Mapping[str, float]) -> dict[str, Movable]:
         """A case that did not take its last setpoint is not counted on."""

@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field
 
-from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.control.pack_guard import PackGuard
+from coldflex_edge.control.store import CaseSpec, PackSpec
 from coldflex_edge.control.write_budget import SAME_K, Write, WriteBudget, is_at
 from coldflex_edge.limits import LATEST_WRITE_S, rounding_step_k
 from coldflex_edge.readings import CaseReading, Readings
@@ -24,14 +25,19 @@ EARLY_K = 0.2
 """With no budget left to steer by, food counts as warm this much sooner."""
 
 
+_Ages = dict[str, list[Annotated[float, Field(ge=0, allow_inf_nan=False)]]]
+
+
 class _Saved(BaseModel):
     version: Literal[1] = 1
-    ages_s: dict[str, list[Annotated[float, Field(ge=0, allow_inf_nan=False)]]]
+    ages_s: _Ages
     last: dict[str, Write] = {}
+    shed_ages_s: _Ages = {}
 
 
 class Guard:
-    def __init__(self, cases: Sequence[CaseSpec]) -> None:
+    def __init__(self, cases: Sequence[CaseSpec], packs: Sequence[PackSpec] = ()) -> None:
+        self.packs = PackGuard(cases, packs)
         self.cases = {case.name: case for case in cases}
         """As configured, but with any coarser setpoint step that reading back has shown."""
         self._configured = dict(self.cases)
@@ -104,6 +110,7 @@ class Guard:
         """Assume the worst about a record that was lost."""
         for budget in self._budgets.values():
             budget.exhaust(self._now_s)
+        self.packs.exhaust()
 
     def save(self) -> dict[str, Any]:
         budgets = self._budgets.items()
@@ -112,11 +119,13 @@ class Guard:
                 name: [self._now_s - at_s for at_s in each.written_s] for name, each in budgets
             },
             last={name: each.last for name, each in budgets if each.last is not None},
+            shed_ages_s=self.packs.save(),
         ).model_dump()
 
     def load(self, saved: object) -> None:
         """Raises ValueError. Time spent switched off is not credited, as nothing vouches for it."""
         record = _Saved.model_validate(saved)
+        self.packs.load(record.shed_ages_s)
         for name, ages_s in record.ages_s.items():
             if (budget := self._budgets.get(name)) is not None:
                 budget.written_s = sorted(self._now_s - age_s for age_s in ages_s)

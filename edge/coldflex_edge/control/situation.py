@@ -1,13 +1,14 @@
 """The store as a planner sees it at one moment."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 from coldflex_edge.control.envelope import envelope_of
 from coldflex_edge.control.flexibility import Flexible
 from coldflex_edge.control.horizon import quarters_of_day
 from coldflex_edge.control.outlook import Outlook, outlook_of
+from coldflex_edge.control.pack_headroom import Sheddable
 from coldflex_edge.estimation.case import SLOTS_TO_FORESEE, CaseEstimator
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
@@ -33,6 +34,9 @@ class Situation:
     first_h: float
     drawn_kwh: float
     """So far in the present quarter."""
+    unsteered: dict[str, Flexible] = field(default_factory=dict)
+    """The cases on a pack whose setpoints stay as they are."""
+    packs: tuple[Sheddable, ...] = ()
 
 
 def can_steer(case: CaseEstimator) -> bool:
@@ -49,6 +53,17 @@ def stays_below_own(case: CaseEstimator) -> bool:
     )
 
 
+def can_shed(estimator: StoreEstimator, pack: str) -> bool:
+    known = estimator.packs[pack]
+    cases = (estimator.cases[row] for row in known.rows)
+    return not known.is_ineffective and all(c.trusted and not stays_below_own(c) for c in cases)
+
+
+def unsteered_on_packs(estimator: StoreEstimator, steered: Collection[str]) -> list[str]:
+    cases = (estimator.cases[row] for pack in estimator.packs.values() for row in pack.rows)
+    return [case.spec.name for case in cases if case.trusted and case.spec.name not in steered]
+
+
 def survey(
     now: datetime,
     estimator: StoreEstimator,
@@ -56,12 +71,14 @@ def survey(
     steered: Collection[str],
     quarters: int,
     earlier: Situation | None = None,
+    packs: Collection[str] = (),
 ) -> Situation:
     """Envelopes take over a day to work out, so a shorter look takes those of an `earlier` one."""
     start, split = floor_to(now), estimator.split
     first_h = max((start + QUARTER - now) / HOUR, SHORTEST_H)
     of_day = quarters_of_day(start, quarters)
-    outlooks, flexible, present_c = {}, {}, {}
+    outlooks, flexible, unsteered, present_c = {}, {}, {}, {}
+    on_packs = unsteered_on_packs(estimator, steered)
     for case, *power in zip(estimator.cases, split.cooling_kw, split.heater_kw, strict=True):
         name, setpoint_c = case.spec.name, case.thermostat.setpoint_c
         outlooks[name] = outlook = outlook_of(case, power[0], power[1], of_day, first_h)
@@ -69,16 +86,42 @@ def survey(
             setpoint_c = own_c.get(name, case.filter.food_c - case.air_above_setpoint_k)
         present_c[name] = setpoint_c
         if name in steered and earlier is not None:
-            passed = (start - earlier.start) // QUARTER
-            envelope = earlier.flexible[name].envelope.later(passed, quarters)
-            flexible[name] = Flexible(outlook, envelope)
+            flexible[name] = _carried(earlier.flexible[name], outlook, start - earlier.start)
         elif name in steered:
             flexible[name] = _flexible(case, outlook, own_c[name])
+        elif name in on_packs and earlier is not None:
+            unsteered[name] = _carried(earlier.unsteered[name], outlook, start - earlier.start)
+        elif name in on_packs:
+            back_off_k = case.back_off_k + case.defrost_room_k
+            unsteered[name] = Flexible(outlook, envelope_of(outlook, (setpoint_c,) * 2, back_off_k))
     resting_c = {name: own_c.get(name, present_c[name]) for name in outlooks}
     drawn_kwh = estimator.meter.energy_kwh((now - start).total_seconds())
-    return Situation(
-        start, quarters, outlooks, flexible, present_c, resting_c, split.base_kw, first_h, drawn_kwh
+    known = flexible | unsteered
+    sheddable = tuple(
+        Sheddable(
+            name,
+            {case: known[case] for case in estimator.packs[name].spec.cases},
+            tuple(one.share for one in estimator.packs[name].inputs),
+        )
+        for name in packs
     )
+    return Situation(
+        start,
+        quarters,
+        outlooks,
+        flexible,
+        present_c,
+        resting_c,
+        split.base_kw,
+        first_h,
+        drawn_kwh,
+        unsteered,
+        sheddable,
+    )
+
+
+def _carried(earlier: Flexible, outlook: Outlook, passed: timedelta) -> Flexible:
+    return Flexible(outlook, earlier.envelope.later(passed // QUARTER, len(outlook.defrost)))
 
 
 def _flexible(case: CaseEstimator, outlook: Outlook, own_c: float) -> Flexible:

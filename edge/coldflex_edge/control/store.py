@@ -45,6 +45,18 @@ class CaseSpec:
 
 
 @dataclass(frozen=True)
+class PackSpec:
+    """A suction group of compressors, whose load-shed inputs the gateway can close."""
+
+    name: str
+    cases: tuple[str, ...]
+    limits: tuple[float, ...]
+    """For each input, the share of its capacity that the pack may run."""
+    sheds_per_hour: int = 6
+    """Each one stops compressors, which then have to start again."""
+
+
+@dataclass(frozen=True)
 class StoreSpec:
     cases: tuple[CaseSpec, ...]
     rack_kw: float | None = None
@@ -54,6 +66,9 @@ class StoreSpec:
     """The longest time between choices of setpoints; new prices or reserve bring one forward."""
     solver_deadline_s: float | None = None
     """None waits for the solver, so that a simulation gives the same result on any machine."""
+    packs: tuple[PackSpec, ...] = ()
+    cycle_s: float = 60.0
+    """Between cycles in a dispatch, which is how long a pulse to a pack has to last."""
 
 
 @dataclass(frozen=True, slots=True)

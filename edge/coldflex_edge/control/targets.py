@@ -30,6 +30,8 @@ class Order:
     segments: tuple[Segment, ...]
     since: datetime
     """When its tracking began; revisions drop the segments that have passed."""
+    packs_only: bool = False
+    """Setpoints that have once been called on stay so: going back and forth would cost writes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +52,10 @@ def order_of(dispatch: Dispatch | None, now: datetime, before: Order | None) -> 
     start = floor_to(now)
     segments = tuple(segment for segment in dispatch.segments if segment.end > start)
     since = segments[0].start
+    packs_only = dispatch.packs_only
     if before and any(s.kind == "track" and s.end >= since for s in before.segments):
-        since = min(since, before.since)
-    return Order(segments, since)
+        since, packs_only = min(since, before.since), packs_only and before.packs_only
+    return Order(segments, since, packs_only)
 
 
 def targets_of(now: datetime, order: Order, meter: MeterLog, lead_min: float) -> list[Target]:

@@ -81,7 +81,7 @@ def track(
     costs = np.zeros_like(choices_c)
     for row, (case, freedom) in enumerate(cases):
         if freedom is not None:
-            unsafe = _too_warm(case, freedom.case, near_c[:, row])
+            unsafe = too_warm(case, freedom.case, near_c[:, row])
             costs[row] = _write_costs(choices_c[row], freedom, return_cost)
             if case.thermostat.undisturbed_s < SETTLING_S:
                 costs[row, choices_c[row] != choices_c[row, _PRESENT]] += HASTE_COST
@@ -94,10 +94,14 @@ def track(
     }
 
 
+def present_setpoint_c(case: CaseEstimator) -> float:
+    """If it was never read, the one that would hold the food where it is."""
+    setpoint_c = case.thermostat.setpoint_c
+    return case.filter.food_c - case.air_above_setpoint_k if setpoint_c is None else setpoint_c
+
+
 def _choices_c(case: CaseEstimator, freedom: Movable | None) -> list[float]:
-    present_c = case.thermostat.setpoint_c
-    if present_c is None:
-        present_c = case.filter.food_c - case.air_above_setpoint_k
+    present_c = present_setpoint_c(case)
     if freedom is None:
         return [present_c] * (CHOICES + 2)
     envelope = freedom.case.envelope
@@ -106,7 +110,7 @@ def _choices_c(case: CaseEstimator, freedom: Movable | None) -> list[float]:
     return [present_c, freedom.scheduled_c, *spread_c]
 
 
-def _too_warm(case: CaseEstimator, flexible: Flexible, air_c: Floats) -> Bools:
+def too_warm(case: CaseEstimator, flexible: Flexible, air_c: Floats) -> Bools:
     """Whether each setpoint takes the food out of its envelope, with the heat still in the air."""
     outlook, envelope = flexible.outlook, flexible.envelope
     food_c = case.steered_food_c

@@ -4,12 +4,14 @@ import asyncio
 import logging
 from dataclasses import replace
 
-from coldflex_edge.config import CaseSettings, DeviceSettings, GatewayConfig
+from coldflex_edge.config import CaseSettings, GatewayConfig
 from coldflex_edge.devices.aksm.line import ManagerLine
 from coldflex_edge.devices.device import Device, Line
-from coldflex_edge.devices.line import LineSettings, UnreachableError
+from coldflex_edge.devices.line import DeviceSettings, LineSettings, UnreachableError
 from coldflex_edge.devices.modbus.line import ModbusLine
+from coldflex_edge.devices.modbus.relay import RelayModule
 from coldflex_edge.devices.profile import Quantity, Values, load_profile
+from coldflex_edge.devices.relay_profile import load_relay_profile
 from coldflex_edge.readings import CaseReading, Readings
 from coldflex_shared.clock import Clock
 
@@ -37,6 +39,12 @@ class ModbusBus:
 
         self.cases = {case.name: device(case.name, case) for case in config.cases}
         self.meter = device("meter", config.meter)
+        modules = {config.address_of(m): self._relay_module(m) for _, m in config.relay_modules()}
+        self._packs = {pack.name: pack for pack in config.packs}
+        self.relay_modules = {
+            pack.name: modules[config.address_of(pack.relay_module)] for pack in config.packs
+        }
+        """By pack."""
 
     async def read(self) -> Readings:
         values: dict[Device, Values] = {}
@@ -49,7 +57,8 @@ class ModbusBus:
             )
             for case in self._config.cases
         }
-        return Readings(cases, metered.get("power_kw"), metered.get("energy_kwh"))
+        shed_inputs = await self._read_shed_inputs()
+        return Readings(cases, metered.get("power_kw"), metered.get("energy_kwh"), shed_inputs)
 
     async def read_setpoint(self, case: str) -> float | None:
         return await self.cases[case].read_setpoint()
@@ -57,9 +66,29 @@ class ModbusBus:
     async def write_setpoint(self, case: str, setpoint_c: float) -> None:
         await self.cases[case].write_setpoint(setpoint_c)
 
+    async def pulse(self, pack: str, shed_input: int, seconds: float) -> None:
+        await self.relay_modules[pack].pulse(self._packs[pack].inputs[shed_input].relay, seconds)
+
     def close(self) -> None:
         for line in self.lines.values():
             line.close()
+
+    def _relay_module(self, settings: DeviceSettings) -> RelayModule:
+        line = self.lines[self._config.line_of(settings)]
+        assert isinstance(line, ModbusLine)
+        return RelayModule(settings.unit, load_relay_profile(settings.profile), line.wire)
+
+    async def _read_shed_inputs(self) -> dict[str, tuple[bool, ...]]:
+        """Last in a poll, so that the guard judges the relays as they are."""
+        closed: dict[RelayModule, list[bool] | None] = {}
+        inputs = {}
+        for name, pack in self._packs.items():
+            module = self.relay_modules[name]
+            if module not in closed and self._config.line_of(pack.relay_module) not in self.outages:
+                closed[module] = await module.poll()
+            if (relays := closed.get(module)) is not None:
+                inputs[name] = tuple(relays[one.relay - 1] for one in pack.inputs)
+        return inputs
 
     def _with_night_offset(self, name: str, reading: CaseReading) -> CaseReading:
         """Where no register gives the offset, the cut-out in force shows it, but only at night."""

@@ -130,6 +130,18 @@ class LineSettings(Settings):
         return self.timeout_s or (_MANAGER_TIMEOUT_S if self.manager else _MODBUS_TIMEOUT_S)
 
 
+class DeviceSettings(Settings):
+    unit: int = Field(
+        ge=1, le=255, description="The Modbus address, or the node number on a system manager."
+    )
+    profile: str = Field(
+        description="A shipped profile's name, or the path of your own `.yaml` file."
+    )
+    line: str | None = Field(
+        default=None, description="The device's line. Needed if there are several."
+    )
+
+
 class LineError(Exception):
     """A request got no usable answer."""
 

@@ -282,7 +282,8 @@ class CaseEstimator:
 
     def _learn_band(self, hours: float, mean_c: float) -> None:
         thermostat, load_profile = self.thermostat, self.load_profile
-        cycling = thermostat.undisturbed_s > SETTLED_S > thermostat.unswitched_s
+        calm_s = min(thermostat.undisturbed_s, thermostat.unstarved_s)
+        cycling = calm_s > SETTLED_S > thermostat.unswitched_s
         if cycling and thermostat.setpoint_c is not None:
             error_k = mean_c - thermostat.setpoint_c - self.air_above_setpoint_k
             offset_k = load_profile.band_offset_k + error_k * hours / BAND_MEMORY_H

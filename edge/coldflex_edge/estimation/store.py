@@ -7,10 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel
 
-from coldflex_edge.control.store import CaseSpec
+from coldflex_edge.control.store import CaseSpec, PackSpec
 from coldflex_edge.estimation.case import CaseEstimator, SavedCase
 from coldflex_edge.estimation.load_profile import SLOTS_PER_HOUR
 from coldflex_edge.estimation.meter import MeterLog
+from coldflex_edge.estimation.packs import PackEstimator, SavedInput
 from coldflex_edge.estimation.power import PowerSplit, SavedSplit
 from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
 from coldflex_edge.estimation.samples import SAMPLE_S, Sample
@@ -26,11 +27,13 @@ class _Saved(BaseModel):
     version: Literal[1] = 1
     cases: dict[str, SavedCase]
     split: SavedSplit
+    packs: dict[str, list[SavedInput]] = {}
 
 
 class StoreEstimator:
-    def __init__(self, cases: Sequence[CaseSpec]) -> None:
+    def __init__(self, cases: Sequence[CaseSpec], packs: Sequence[PackSpec] = ()) -> None:
         self.cases = [CaseEstimator(case) for case in cases]
+        self.packs = {p.name: PackEstimator(p, [case.name for case in cases]) for p in packs}
         self.split = PowerSplit(cases)
         self.meter = MeterLog()
         self._open_s = self._open_kwh = 0.0
@@ -39,9 +42,13 @@ class StoreEstimator:
 
     def update(self, now: datetime, elapsed_s: float, readings: Readings) -> Sample | None:
         """Take in a cycle; give the sample that it completes, if any."""
+        for pack in self.packs.values():
+            self._share_out(pack, elapsed_s, readings)
         for case in self.cases:
             case.observe(elapsed_s, readings.cases.get(case.spec.name, _NO_READING))
         self.meter.update(elapsed_s, readings, max(self.split.base_kw + sum(self.case_kw()), 0.0))
+        for pack in self.packs.values():
+            self._learn_cap(pack, elapsed_s)
         self._open_s += elapsed_s
         self._open_kwh += self.meter.cycle_kwh
         self._open_metered &= self.meter.metered
@@ -62,17 +69,53 @@ class StoreEstimator:
             )
         ]
 
+    def full_kw(self, pack: PackEstimator) -> float:
+        """What the pack would draw if all its cases cooled at once."""
+        return sum(
+            self.split.cooling_kw[row] * _effort(self.cases[row], 1.0, self.cases[row].filter.air_c)
+            for row in pack.rows
+        )
+
     def save(self) -> dict[str, Any]:
         cases = {case.spec.name: case.save() for case in self.cases if case.started}
-        return _Saved(cases=cases, split=self.split.save()).model_dump(mode="json")
+        packs = {name: pack.save() for name, pack in self.packs.items()}
+        return _Saved(cases=cases, split=self.split.save(), packs=packs).model_dump(mode="json")
 
     def load(self, saved: object, downtime_s: float) -> None:
         state = _Saved.model_validate(saved)
         self.split.load(state.split)
+        for name, pack in self.packs.items():
+            pack.load(state.packs.get(name, ()))
         for case in self.cases:
             kept = state.cases.get(case.spec.name)
             if kept is not None and kept.kind == case.spec.kind:
                 case.load(kept, max(downtime_s, 0.0) / 3600)
+
+    def _share_out(self, pack: PackEstimator, elapsed_s: float, readings: Readings) -> None:
+        """Under a cap, every open valve gets the same share of what it calls for."""
+        called_kw = all_kw = 0.0
+        for row in pack.rows:
+            case, cooling_kw = self.cases[row], self.split.cooling_kw[row]
+            before, now = case.thermostat.valve, readings.cases.get(case.spec.name, _NO_READING)
+            called_kw += cooling_kw * (
+                before if now.cooling is None else (before + now.cooling) / 2
+            )
+            all_kw += cooling_kw
+        closed = readings.shed_inputs.get(pack.spec.name)
+        supplied = pack.observe(elapsed_s, closed, called_kw / all_kw)
+        for row in pack.rows:
+            self.cases[row].thermostat.supplied = supplied
+
+    def _learn_cap(self, pack: PackEstimator, elapsed_s: float) -> None:
+        if pack.in_force is None or not self.meter.metered:
+            return
+        split, full_kw = self.split, self.full_kw(pack)
+        others_kw = split.base_kw + sum(
+            split.heater_kw[row] * case.thermostat.defrost if row in pack.rows else kw
+            for row, (case, kw) in enumerate(zip(self.cases, self.case_kw(), strict=True))
+        )
+        drawn_kw = self.meter.cycle_kwh * 3600 / elapsed_s - others_kw
+        pack.learn(elapsed_s, drawn_kw / full_kw, sum(split.cooling_kw) / full_kw)
 
     def _close_sample(self, now: datetime) -> Sample:
         hours = self._open_s / 3600

@@ -21,6 +21,9 @@ class Thermostat:
         self.setback_k = 0.0
         """The night offset while it is in force."""
         self.valve = 0.0
+        self.supplied = 1.0
+        """The share of its cooling that an open valve gets: less while its pack is capped."""
+        self.unstarved_s = math.inf
         self.cooling = 0.0
         """The valve's effect now, behind the coil's lag."""
         self.mean_cooling = 0.0
@@ -48,6 +51,7 @@ class Thermostat:
     def update(self, elapsed_s: float, reading: CaseReading, air_c: float | None) -> None:
         """`air_c` is the reading if it is believed."""
         self.undisturbed_s += elapsed_s
+        self.unstarved_s = self.unstarved_s + elapsed_s if self.supplied == 1 else 0.0
         if reading.setpoint_c is not None and abs(reading.setpoint_c) < 100:
             if reading.setpoint_c != self.setpoint_c:
                 self.undisturbed_s = 0.0
@@ -95,7 +99,7 @@ class Thermostat:
         if air_c is None or self.cut_out_c is None or self.defrost_s > LONGEST_DEFROST_S:
             return False
         cut_in_c = self.cut_out_c + self.differential_k
-        was_settled = self.defrost or self.undisturbed_s > 0
+        was_settled = self.defrost or min(self.undisturbed_s, self.unstarved_s) > 0
         return was_settled and self._rising and air_c > cut_in_c + DEFROST_ABOVE_CUT_IN_K
 
     def _guess_valve(self, air_c: float | None) -> float:
@@ -115,10 +119,10 @@ class Thermostat:
             closed = valve < self.valve and self._air_c < self.cut_out_c
             if opened or closed:
                 before_s = min(before_s, 60.0)
-        start = self.cooling
-        midway = self.valve + (start - self.valve) * math.exp(-before_s / COIL_LAG_S)
-        self.cooling = valve + (midway - valve) * math.exp((before_s - elapsed_s) / COIL_LAG_S)
-        open_s = self.valve * before_s + valve * (elapsed_s - before_s)
+        start, was, now = self.cooling, self.supplied * self.valve, self.supplied * valve
+        midway = was + (start - was) * math.exp(-before_s / COIL_LAG_S)
+        self.cooling = now + (midway - now) * math.exp((before_s - elapsed_s) / COIL_LAG_S)
+        open_s = was * before_s + now * (elapsed_s - before_s)
         cooled_s = open_s - COIL_LAG_S * (self.cooling - start)
         self.mean_cooling = cooled_s / elapsed_s if elapsed_s > 0 else start
         self.unswitched_s = self.unswitched_s + elapsed_s if valve == self.valve else 0.0

@@ -41,6 +41,10 @@ def trial(
     tolerance: Annotated[
         bool, typer.Option(help="Without it, freezers get legal_max_c: -18 in their limits.")
     ] = True,
+    pack_shedding: Annotated[
+        bool,
+        typer.Option("--pack-shedding", help="Wire every gateway to its packs' load-shed inputs."),
+    ] = False,
     lot_kw: Annotated[
         float | None, typer.Option(help="The step of a bid. Default: the config's, or 1.")
     ] = None,
@@ -82,5 +86,6 @@ def trial(
     history, warnings = trial_prices(prices or (), settings.zone, period, seed)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    chosen = Trial(period, Stores(stores, seed, cases, plant, probes, tolerance), history, settings)
+    fleet = Stores(stores, seed, cases, plant, probes, tolerance, pack_shedding)
+    chosen = Trial(period, fleet, history, settings)
     show_trial(chosen, comparisons, out, workers=workers, scheduler=scheduler, as_json=as_json)

@@ -34,7 +34,12 @@ class Fleet:
     def __init__(self, trial: Trial, scratch: Scratch | None) -> None:
         start, link = trial.period.cold_start, MemoryLink()
         clock, plant = ManualClock(start), Plant(trial.stores.designs(), start)
-        spec = partial(store_spec, tolerance=trial.stores.tolerance, tariff=trial.config.tariff)
+        spec = partial(
+            store_spec,
+            tolerance=trial.stores.tolerance,
+            packs=trial.stores.pack_shedding,
+            tariff=trial.config.tariff,
+        )
         self.gateways = [
             LightGateway(
                 SteeredStore(store, spec(store), learn=True),

@@ -17,6 +17,7 @@ class Logbook:
         self._food_c: list[dict[str, Floats]] = []
         self._stored_cold_kwh: list[float] = []
         self._food_minutes_over_limit = 0
+        self._compressor_starts = 0
 
     def note(self) -> None:
         plant, period = self._plant, self._period
@@ -24,6 +25,7 @@ class Logbook:
         if period.start <= plant.now <= period.end:
             self._stored_cold_kwh.append(sum(one.truth().stored_cold_kwh for one in plant.stores))
         if period.start < plant.now <= period.end:
+            self._compressor_starts += int(plant.racks.starts.sum())
             traces = [store.trace() for store in plant.stores]
             self._power_kw.append(np.sum([trace.power_kw for trace in traces], axis=0))
             food_c = np.hstack([trace.food_c for trace in traces])
@@ -36,4 +38,5 @@ class Logbook:
             np.diff(self._stored_cold_kwh),
             {kind: np.hstack([day[kind] for day in self._food_c]) for kind in self._food_c[0]},
             self._food_minutes_over_limit,
+            self._compressor_starts,
         )

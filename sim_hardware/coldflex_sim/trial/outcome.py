@@ -38,6 +38,8 @@ class Outcome:
     food_c: dict[str, Floats]
     """By quarter: the mean and the warmest of frozen and of chilled food."""
     food_minutes_over_limit: int = 0
+    compressor_starts: int = 0
+    """Of all stores, over the period."""
     most_writes_a_day: int = 0
     books: Books | None = None
 

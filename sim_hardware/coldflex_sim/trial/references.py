@@ -24,6 +24,7 @@ def run_baseline(stores: Stores, period: Period) -> Outcome:
         np.full(days, sum(one.cold_gained_kwh for one in baselines) / days),
         food_by_kind(cases, np.hstack([one.trace.food_c for one in baselines])),
         sum(int(one.truth.food_minutes_over_limit.sum()) for one in baselines),
+        sum(one.truth.compressor_starts for one in baselines),
     )
 
 

@@ -78,14 +78,22 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
             f"{summary['delivered_within_10_percent']} of {summary['activated_quarters']}",
             "activated quarters within 10 % of the order",
         ),
+        KeyFigure(
+            "Compressor starts",
+            f"{summary['compressor_starts_a_day']:.0f} a day",
+            f"in each store; the baseline has {summary['baseline_compressor_starts_a_day']:.0f}",
+        ),
         KeyFigure("Imbalance", _percent(summary["imbalance_percent"]), "of the energy used"),
     ]
 
 
 def notes(summary: Summary) -> list[str]:
+    wired = " Gateways also shed at the packs, which needs wiring and has met no real pack."
     return [
         f"Simulated stores, on the {summary['plant']} plant, and a simulated market that takes "
-        f"bids in steps of {summary['lot_kw']:g} kW. {summary['prices']}.",
+        f"bids in steps of {summary['lot_kw']:g} kW. {summary['prices']}."
+        + wired
+        * summary["pack_shedding"],
         "The honest baseline is the same stores, weather and customers under the warmest fixed "
         "setpoints that keep the same limits, chosen with hindsight and paying spot with no "
         "imbalance. Every cost includes the grid tariff, and counts cold that was stored or spent "

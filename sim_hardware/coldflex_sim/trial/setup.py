@@ -42,6 +42,7 @@ class Stores:
     probes: bool = True
     tolerance: bool = True
     """Whether gateways may write setpoints that would, if they died, take food past its limit."""
+    pack_shedding: bool = False
 
     @property
     def sites(self) -> list[str]:

@@ -40,6 +40,7 @@ def summarise(trial: Trial, outcomes: Mapping[str, Outcome]) -> Summary:
     if "own" in cost_eur:
         summary["saving_against_own_percent"] = saving_percent(cost_eur["total"], cost_eur["own"])
     steered = [outcomes[name] for name in ("total", "alone") if name in outcomes]
+    store_days = trial.stores.count * len(trial.period.days)
     summary |= {
         "aggregator_share_eur": books.aggregator_share_eur,
         "cost_parts_eur": parts_eur,
@@ -54,6 +55,8 @@ def summarise(trial: Trial, outcomes: Mapping[str, Outcome]) -> Summary:
             if outcome.food_c
         },
         "most_writes_a_day": max(run.most_writes_a_day for run in steered),
+        "compressor_starts_a_day": ours.compressor_starts / store_days,
+        "baseline_compressor_starts_a_day": baseline.compressor_starts / store_days,
         **_delivery(books),
         "alerts": books.alerts,
         "failed_jobs": books.failures,
@@ -120,6 +123,7 @@ def _setting(trial: Trial) -> Summary:
         "plant": stores.plant,
         "probes": stores.probes and stores.plant == "harsh",
         "tolerance": stores.tolerance,
+        "pack_shedding": stores.pack_shedding,
         "lot_kw": trial.config.market.lot_kw,
         "prices": trial.prices.label,
         "synthetic_prices": trial.prices.synthetic,

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from pymodbus.framer import FramerRTU
 
 _REFUSAL = 0x80
-_READS = (3, 4)
+READ_COILS = 1
+_READS = (READ_COILS, 3, 4)
+_SINGLE_WRITES = (5, 6)
 _TCP_HEAD_BYTES = 6
 
 
@@ -19,7 +21,7 @@ def read_pdu(function: int, address: int, count: int) -> bytes:
 
 
 def write_pdu(function: int, address: int, words: list[int]) -> bytes:
-    if function == 6:
+    if function in _SINGLE_WRITES:
         return struct.pack(">BHH", function, address, *words)
     count = len(words)
     return struct.pack(f">BHHB{count}H", function, address, count, 2 * count, *words)
@@ -52,11 +54,11 @@ class Request:
         return reply.startswith(start) and len(reply) == size
 
     def find_reply(self, received: bytes, *, echoes: bool) -> bytes | None:
-        """The reply's PDU. A write by function 6 is answered with a copy of itself, so there an
-        echo can be told from the reply only by knowing that the line `echoes`."""
+        """The reply's PDU. A write by function 5 or 6 is answered with a copy of itself, so there
+        an echo can be told from the reply only by knowing that the line `echoes`."""
         if self.transaction is not None:
             return self._find_tcp(received, self.transaction)
-        if echoes or self.pdu[0] != 6:
+        if echoes or self.pdu[0] not in _SINGLE_WRITES:
             received = received.replace(self.frame, b"", 1)
         for start, size in (self._expected(), (bytes([self.pdu[0] | _REFUSAL]), 2)):
             at = -1
@@ -70,7 +72,8 @@ class Request:
         """How a good reply starts, and its length."""
         if not self.is_read:
             return self.pdu[:3], 5
-        data_bytes = 2 * int.from_bytes(self.pdu[3:5])
+        count = int.from_bytes(self.pdu[3:5])
+        data_bytes = -(-count // 8) if self.pdu[0] == READ_COILS else 2 * count
         return bytes([self.pdu[0], data_bytes]), 2 + data_bytes
 
     def _find_tcp(self, received: bytes, transaction: int) -> bytes | None:

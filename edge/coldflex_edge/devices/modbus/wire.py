@@ -10,7 +10,13 @@ from itertools import count
 from coldflex_edge.devices.line import BusyError, LineSettings, RefusedError, SilenceError
 from coldflex_edge.devices.modbus.blocks import Block
 from coldflex_edge.devices.modbus.channel import Channel, open_channel
-from coldflex_edge.devices.modbus.frames import Request, read_pdu, refusal_code, write_pdu
+from coldflex_edge.devices.modbus.frames import (
+    READ_COILS,
+    Request,
+    read_pdu,
+    refusal_code,
+    write_pdu,
+)
 
 log = logging.getLogger(__name__)
 
@@ -66,14 +72,21 @@ class Wire:
 
     async def read(self, unit: int, block: Block) -> dict[int, int]:
         """The block's words by wire address."""
-        pdu = read_pdu(block.function, block.start, block.count)
+        data = await self._read(unit, read_pdu(block.function, block.start, block.count))
+        return dict(enumerate(struct.unpack(f">{block.count}H", data), block.start))
+
+    async def read_coils(self, unit: int, start: int, coils: int) -> list[bool]:
+        bits = int.from_bytes(await self._read(unit, read_pdu(READ_COILS, start, coils)), "little")
+        return [bool(bits >> coil & 1) for coil in range(coils)]
+
+    async def _read(self, unit: int, pdu: bytes) -> bytes:
         reply = await self._ask_patiently(unit, pdu)
         if self._is_overdue(unit):
             # An RTU reply does not name its address, so that may have been an earlier request's.
             await self._let_line_settle()
             reply = await self._ask_patiently(unit, pdu)
         _raise_unless_met(Request(unit, pdu, None), reply)
-        return dict(enumerate(struct.unpack(f">{block.count}H", reply[2:]), block.start))
+        return reply[2:]
 
     async def write(self, unit: int, function: int, address: int, words: list[int]) -> None:
         """Sent once: only reading back can tell whether an unanswered write was taken."""
