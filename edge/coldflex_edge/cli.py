@@ -38,8 +38,12 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented config, which fits `coldflex-sim rack` as it is."""
-    from coldflex_edge.commissioning.template import write_first_config
+    from coldflex_edge.commissioning.template import first_config, write_first_config
 
+    text = first_config(site, state_dir, control=control)
+    if config.is_file() and config.read_text("utf-8", "replace") == text:
+        print(f"{config} is there already, with these settings.")
+        return
     write_first_config(config, site, state_dir, control=control)
     print(f"Wrote {config}. Edit it, or let `scan --write` put the store's devices in.")
     print(f"Then run: coldflex-edge check --config {config}")

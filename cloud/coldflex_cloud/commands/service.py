@@ -30,8 +30,6 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented config, set to paper trading, and the broker's config and credentials."""
-    if config.exists():
-        raise InputError(f"{config} exists already; choose another name with --config")
     source = "synthetic_seed: 1" if simulated else "fetch: true"
     if prices:
         source = f"paths: {json.dumps([str(path.resolve(strict=True)) for path in prices])}"
@@ -46,10 +44,15 @@ def init(
         lot_kw=0.1 if simulated else 1000,
         energy_contract="own" if simulated else "retailer",
     )
-    config.parent.mkdir(parents=True, exist_ok=True)
-    config.touch(mode=0o600)  # it may come to hold the database's password
-    config.write_text(text, encoding="utf-8")
-    print(f"Wrote {config}.")
+    if not config.exists():
+        config.parent.mkdir(parents=True, exist_ok=True)
+        config.touch(mode=0o600)  # it may come to hold the database's password
+        config.write_text(text, encoding="utf-8")
+        print(f"Wrote {config}.")
+    elif config.is_file() and config.read_text("utf-8", "replace") == text:
+        print(f"{config} is there already, with these settings.")
+    else:
+        raise InputError(f"{config} exists already and differs; choose another name with --config")
     if not simulated:
         credentials(config=config)
     print(f"Start the service with: coldflex-cloud run --config {config}")

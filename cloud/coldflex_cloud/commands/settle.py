@@ -19,7 +19,9 @@ def settle(
     ] = None,
     last: PeriodEnd = None,
     out: Annotated[Path | None, typer.Option(help="Write each member's statement here.")] = None,
-    clock: Annotated[Path | None, typer.Option(help="As for 'run'.")] = None,
+    clock: Annotated[
+        Path | None, typer.Option(help="The clock file, if the service runs with one.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Settle days, or correct them. Running it again changes nothing."""
@@ -35,8 +37,9 @@ def settle(
     settings, now = load_config(config), open_clock(clock).now()
     first = first or str(local_day(now) - DAY)
     first_day, last_day = parse_period(first, last or first)
+    hint = "" if clock else "; if the service runs with --clock, give that here too"
     if last_day >= local_day(now):
-        raise InputError(f"{last_day} is not over yet")
+        raise InputError(f"{last_day} is not over yet{hint}")
     context = open_context(settings, prices_of(settings), now)
     new_entries = {}
     with database_of(settings).connect() as db:
@@ -46,7 +49,7 @@ def settle(
                 db.commit()
         statements = read_statements(db, first_day, last_day)
     if not statements:
-        raise InputError(f"the service traded for no store from {first_day} to {last_day}")
+        raise InputError(f"the service traded for no store from {first_day} to {last_day}{hint}")
     if out is not None:
         write_statements(statements, out)
     payouts = {one.member: sum(day.payout_cents for day in one.days) for one in statements}

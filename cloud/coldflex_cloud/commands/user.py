@@ -45,13 +45,25 @@ def add(
     config: ConfigOption = Path("cloud.yaml"),
 ) -> None:
     """Add a user, asking for a password."""
-    from coldflex_cloud.storage.users import User, add_user, check_new_user
+    from coldflex_cloud.storage.users import (
+        User,
+        add_user,
+        check_new_user,
+        has_password,
+        read_users,
+    )
 
     user = User(name, role.value, member)
     described = f"{name} ({role}{f', for {member}' if member else ''})"
     with _audited(config) as (db, note):
-        check_new_user(db, user)
-        add_user(db, user, None if token_only else _password(from_stdin))
+        is_known = user in read_users(db, SystemClock().now())
+        if not is_known:
+            check_new_user(db, user)
+        chosen = None if token_only else _password(from_stdin)
+        if is_known and has_password(db, name, chosen):
+            print(f"{described} is there already.")
+            return
+        add_user(db, user, chosen)
         note("added a user", described)
     print(f"Added {described}.")
 

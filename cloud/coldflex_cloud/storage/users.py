@@ -94,6 +94,13 @@ def password_is_right(db: sa.Connection, name: str, password: str) -> bool:
         return False
 
 
+def has_password(db: sa.Connection, name: str, password: str | None) -> bool:
+    """With None: whether this user has no password at all."""
+    if password is None:
+        return db.scalar(sa.select(users.c.password_hash).filter_by(name=name)) is None
+    return password_is_right(db, name, password)
+
+
 def issue_token(
     db: sa.Connection,
     name: str,

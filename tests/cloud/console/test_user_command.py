@@ -59,3 +59,19 @@ def test_mistakes_are_named_and_add_nobody(user):
         with pytest.raises(InputError, match=cause):
             user(*words, typed="short")
     assert user("list") == before
+
+
+def test_adding_a_user_again_passes_only_if_nothing_would_change(user):
+    password = "correct horse battery"
+    user("add", "ann", "--password-stdin", typed=password)
+    user("add", "robot", "--token-only")
+    assert "is there already" in user("add", "ann", "--password-stdin", typed=password)
+    assert "is there already" in user("add", "robot", "--token-only")
+    for words, typed in (
+        (("ann", "--password-stdin"), "another long password"),
+        (("ann", "--password-stdin", "--role", "operator"), password),
+        (("ann", "--token-only"), ""),
+        (("robot", "--password-stdin"), password),
+    ):
+        with pytest.raises(InputError, match="there is a user named"):
+            user("add", *words, typed=typed)
