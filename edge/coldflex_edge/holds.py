@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.control.controller import Decision
+from coldflex_edge.control.write_budget import SAME_K
 from coldflex_edge.devices.profile import load_profile
 from coldflex_edge.readings import CaseReading, Readings
 from coldflex_edge.state.folder import StateFolder
@@ -16,7 +17,6 @@ REASONS = {
     "setpoint_shifted": "the controller works to another cut-out than its setpoint",
     "write_unproven": "no write through the manager has yet been read back from the controller",
 }
-_SAME_K = 0.05
 _SHIFTED_K = 0.25
 _SHIFTED_AFTER_S = 240.0
 """The cut-out in force may lag a write, above all in a manager's cache."""
@@ -135,9 +135,9 @@ class Holds:
         if reading.shift_k is None and name in self._showing_shift:
             return
         shift_k = reading.shift_k or 0.0
-        if as_found or reading.setpoint_c is None or abs(reading.setpoint_c - own_c) <= _SAME_K:
+        if as_found or reading.setpoint_c is None or abs(reading.setpoint_c - own_c) <= SAME_K:
             self._shift_before_k[name] = shift_k
-        elif abs(shift_k - self._shift_before_k.get(name, 0.0)) <= _SAME_K:
+        elif abs(shift_k - self._shift_before_k.get(name, 0.0)) <= SAME_K:
             self._proving_s.pop(name, None)
             self._proven.add(self._managed[name])
             self._state.save(proven_writes=sorted(self._proven))

@@ -77,11 +77,8 @@ class Posed:
     situation: Situation
 
     def answer(self) -> Answer:
-        everyone = self._problem(self.standings)
-        parts_kw = None
-        if self.question.about == "power":
-            start = start_of(self.standings, everyone)
-            parts_kw = share_reserve(everyone, start, self.reserve_kw[self.first :])
+        parts_kw = self._share_reserve() if self.question.about == "power" else None
+        reserve_price = self._reserve_price()
         asked = slice(self.asked.start - self.first, self.asked.stop - self.first)
         shape = (asked.stop - asked.start, len(self.question.scenarios))
         (power_kw, up_kw, down_kw), stored_kwh = np.zeros((3, *shape)), np.zeros(shape[1])
@@ -90,7 +87,7 @@ class Posed:
             rows = slice(first_case, first_case + GROUP_CASES)
             problem = replace(
                 self._problem(self.standings[rows]),
-                reserve_price=self._reserve_price(),
+                reserve_price=reserve_price,
                 reserve_kw=None if parts_kw is None else parts_kw[:, :, rows],
             )
             start, cases = start_of(self.standings[rows], problem), problem.cases
@@ -122,6 +119,11 @@ class Posed:
     def _problem(self, standings: Sequence[Standing]) -> Problem:
         cases = [standing.case for standing in standings]
         return problem_of(cases, self.first, HOURLY, self.price, self.terms, self.rack_share)
+
+    def _share_reserve(self) -> Singles | None:
+        everyone = self._problem(self.standings)
+        start = start_of(self.standings, everyone)
+        return share_reserve(everyone, start, self.reserve_kw[self.first :])
 
     def _reserve_price(self) -> Singles:
         price = np.zeros((HORIZON, 2, len(self.question.scenarios)))
