@@ -275,7 +275,7 @@ class Controller:
         case = self._cases[name]
         thermostat = case.thermostat
         settings = thermostat.differential_k, thermostat.night_offset_k, thermostat.setback_k
-        doubts = case.margin, case.is_open_cabinet, case.probe.believed, stays_below_own(case)
+        doubts = case.margin, case.quick_tau_h, case.probe.believed, stays_below_own(case)
         return case.spec, case.model, settings, doubts
 
     def _forecast(

@@ -46,11 +46,13 @@ def can_steer(case: CaseEstimator) -> bool:
 
 
 def stays_below_own(case: CaseEstimator) -> bool:
-    """Food that was too warm may still be, and a new chiller may be a quick, open cabinet."""
-    untried = case.load_profile.slots_seen < SLOTS_TO_FORESEE
-    return case.slow_food_c > case.spec.limits.food_max_c or (
-        untried and case.spec.kind == "chilled"
-    )
+    """Where no warmer setpoint than the store's own can be shown to be safe.
+
+    Food that was too warm may still be. What a defrost does to an open cabinet depends on customers
+    and stock, so past ones do not bound the next. A new chiller may be such a cabinet.
+    """
+    untried = case.spec.kind == "chilled" and case.load_profile.slots_seen < SLOTS_TO_FORESEE
+    return untried or case.is_open_cabinet or case.slow_food_c > case.spec.limits.food_max_c
 
 
 def can_shed(estimator: StoreEstimator, pack: str) -> bool:

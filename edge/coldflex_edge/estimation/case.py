@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from coldflex_edge.control.store import CaseSpec
 from coldflex_edge.estimation.defrost_room import DefrostRoom
 from coldflex_edge.estimation.filter import CaseFilter
-from coldflex_edge.estimation.food_margin import UNIDENTIFIED, FoodMargin
+from coldflex_edge.estimation.food_margin import MOST_QUICKNESS, UNIDENTIFIED, FoodMargin
 from coldflex_edge.estimation.load_profile import SLOTS_PER_DAY, SLOTS_PER_HOUR, LoadProfile
 from coldflex_edge.estimation.priors import TYPICAL_MODEL
 from coldflex_edge.estimation.probe import ProductProbe
@@ -35,6 +35,8 @@ DEEP_COLD_K = {"frozen": 2.5, "chilled": 3.5}
 OPEN_EXCESS_K = 3.2
 """Behind doors, a chiller's air seldom rises this far above its food in a defrost."""
 OPEN_FOOD_TAU_H = 1.5
+MODULATION_REMEMBERED_H = 240.0
+"""As long as the history that a fit rests on."""
 SLOTS_TO_FORESEE = 1.5 * SLOTS_PER_DAY
 """A day shows when defrosts come, and half of the next whether they keep to it."""
 
@@ -55,6 +57,7 @@ class SavedCase(BaseModel):
     slow_food_c: float
     defrosts: DefrostRoom = DefrostRoom()
     probe: ProductProbe = ProductProbe()
+    since_modulating_h: float = Field(default=MODULATION_REMEMBERED_H, ge=0)
 
 
 class CaseEstimator:
@@ -77,6 +80,7 @@ class CaseEstimator:
         limit_c = spec.limits.food_max_c
         self.filter = CaseFilter.starting(TYPICAL_MODEL[spec.kind], limit_c, limit_c, 1.0)
         self.quick_food_c = self.slow_food_c = limit_c
+        self._since_modulating_h = MODULATION_REMEMBERED_H
         self._sums = CaseSums()
         self._unseen_h = 0.0
         self._hour = 0
@@ -93,7 +97,14 @@ class CaseEstimator:
 
     @property
     def quick_tau_h(self) -> float:
+        """No fit is believed to have shown slow food under a modulating valve.
+
+        Such a valve leaves the air no swings of its own to learn from. A fit may then take the food
+        for twice as slow as it is, without its standard error showing that.
+        """
         tau_h = self.model.food_tau_h / self.margin.quickness
+        if self._since_modulating_h < MODULATION_REMEMBERED_H:
+            tau_h = min(tau_h, TYPICAL_MODEL[self.spec.kind].food_tau_h / MOST_QUICKNESS)
         return min(tau_h, OPEN_FOOD_TAU_H) if self.is_open_cabinet else tau_h
 
     @property
@@ -171,6 +182,9 @@ class CaseEstimator:
         if sample.cooling is None or not self.trusted or hours > LONGEST_STEP_H:
             self._coast(hours)
             return CaseSample(sample.air_c, sample.mean_air_c, None, sample.defrost)
+        self._since_modulating_h = (
+            0.0 if self.thermostat.modulates else self._since_modulating_h + hours
+        )
         hour, before_c = slot // SLOTS_PER_HOUR, self.filter.air_c
         room_c = self._felt_room_c(hour)
         self.filter.step(hours, room_c, sample.cooling, sample.defrost, sample.air_c)
@@ -199,6 +213,7 @@ class CaseEstimator:
             slow_food_c=self.slow_food_c,
             defrosts=self.defrosts,
             probe=self.probe,
+            since_modulating_h=self._since_modulating_h,
         )
 
     def load(self, saved: SavedCase, downtime_h: float) -> None:
@@ -206,6 +221,7 @@ class CaseEstimator:
         self.margin, self.load_profile = FoodMargin.within_bounds(saved.quickness), saved.habits
         self.quick_food_c, self.slow_food_c = saved.quick_food_c, saved.slow_food_c
         self.defrosts, self.probe = saved.defrosts, saved.probe
+        self._since_modulating_h = saved.since_modulating_h
         self.started, self._unseen_h = True, downtime_h
 
     def _start(self, air_c: float) -> None:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 LEAST_QUICKNESS = 1.2
 IDENTIFIED_QUICKNESS = 1.3
-MOST_QUICKNESS = 2.4
-"""From the typical freezer's 13 h down to 5.5 h, the quickest food that we know of."""
+MOST_QUICKNESS = 3.0
+"""From the typical freezer's 13 h down to 4.3 h: the quickest food that we know of, 5.5 h, in a
+half-empty case. Half the food keeps 63 % of the surface, and so follows the air 1.26 times faster.
+"""
 RIPPLE_K = 0.04
 UNKNOWN_MARGIN_K = 0.06
 

@@ -1,11 +1,14 @@
 """Product probes, defrosts on demand, open cabinets, modulating valves and a night setback."""
 
+import math
 from dataclasses import replace
 
 import pytest
 
+from coldflex_edge.control.situation import stays_below_own
 from coldflex_edge.control.store import CaseSpec
 from coldflex_edge.estimation.case import CaseEstimator, SavedCase
+from coldflex_edge.estimation.food_margin import IDENTIFIED
 from coldflex_edge.limits import DEFAULT_LIMITS
 from coldflex_edge.readings import CaseReading
 
@@ -90,6 +93,25 @@ def test_defrosts_on_demand_get_room_for_their_lift_at_any_time():
 def test_an_open_cabinet_is_told_by_its_air_in_a_defrost(warmer_k, is_open):
     case = Watched("chilled").defrost_after([6] * 8, warmer_k)
     assert (case.quick_tau_h < 2, case.defrost_room_k > 1.4) == (is_open, is_open)
+    assert stays_below_own(case) == is_open
+
+
+@pytest.mark.parametrize(
+    ("fitted", "cooling", "covered"),
+    [(False, 0.0, True), (True, 0.35, True), (True, 0.0, False)],
+    ids=["no fit", "a fit under a modulating valve", "a fit under an on-off valve is believed"],
+)
+def test_the_estimate_covers_the_quickest_food_in_a_half_empty_case(fitted, cooling, covered):
+    """Half of 5.5-hour food has 63 % of its surface. Its air turns 4 K warmer for 4 hours."""
+    watched = Watched()
+    case = watched.run(24, cooling=cooling)
+    if fitted:
+        case.adopt(replace(case.model, food_tau_h=11.0), IDENTIFIED)
+    watched.case = CaseEstimator(case.spec)
+    watched.case.load(SavedCase.model_validate_json(case.save().model_dump_json()), 0.0)
+    case = watched.run(4, 4.0, cooling=0.0, setpoint_c=-17.0)
+    food_c = -16 - 4 * math.exp(-4 / (5.5 * 0.5 / 0.63))
+    assert (case.quick_food_c >= food_c) == covered
 
 
 def test_what_is_learnt_of_probe_and_defrosts_is_saved():

@@ -93,7 +93,7 @@ def test_food_is_flagged_when_the_setpoint_never_moves():
 
 
 @pytest.mark.parametrize(
-    ("tau_h", "error_h", "kept_h"), [(40, 40, 13), (30, 6, 30), (0.5, 0.01, 13 / 2.4), (3, 0.1, 3)]
+    ("tau_h", "error_h", "kept_h"), [(40, 40, 13), (30, 6, 30), (0.5, 0.01, 13 / 3), (3, 0.1, 3)]
 )
 def test_doubtful_food_is_kept_where_the_margin_covers_it(fit, tau_h, error_h, kept_h):
     model = replace(fit.model, food_tau_h=tau_h)
