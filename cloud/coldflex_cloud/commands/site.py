@@ -12,11 +12,18 @@ from coldflex_shared.errors import InputError
 from coldflex_shared.program import new_app
 from coldflex_shared.topics import check_site_id
 
-app = new_app("Enrol stores, and revoke them.")
+app = new_app("Enrol stores, name them, and revoke them.")
 
 RenewOption = Annotated[
     bool, typer.Option("--renew", help="Issue a new certificate. The old one stays good.")
 ]
+NameOption = Annotated[
+    str | None, typer.Option(help="What the console calls the store. '' removes it.")
+]
+AddressOption = Annotated[
+    str | None, typer.Option(help="Its street address, shown in the console. '' removes it.")
+]
+_LONGEST_LABEL = 200
 _RELOAD = "Start the broker with 'mosquitto -c {}', or send a running one SIGHUP."
 
 
@@ -26,6 +33,8 @@ def add(
     member: Annotated[
         str | None, typer.Option(help="Who is paid for it, such as its chain. Default: itself.")
     ] = None,
+    name: NameOption = None,
+    address: AddressOption = None,
     renew: RenewOption = False,
     control: Annotated[
         bool, typer.Option("--control", help="Skip observe-only mode: for the simulated rack.")
@@ -40,13 +49,19 @@ def add(
         broker_config_path,
         site_folder,
     )
+    from coldflex_cloud.storage.sites import describe_site
 
     sites = [_site_id(site) for site in dict.fromkeys(sites)]
     if member is not None and not (member.strip() and member.isprintable() and len(member) <= 100):
         raise InputError("--member: give a name of 1 to 100 printable characters")
+    if (labels := _labels(name, address)) and len(sites) > 1:
+        raise InputError("--name and --address describe one store, so give one ID")
     settings, now, member = load_config(config), datetime.now(UTC), member and member.strip()
     engine = database_of(settings)
     issued = add_sites(settings, engine, sites, now, member=member, renew=renew, control=control)
+    if labels:
+        with engine.begin() as db:
+            describe_site(db, sites[0], labels)
     for site in sites:
         if site in issued:
             print(f"Enrolled {site}. Copy {site_folder(settings, site)} to its gateway.")
@@ -58,6 +73,26 @@ def add(
         print(_RELOAD.format(broker_config_path(settings)))
     if issued and not settings.security.required:
         print("security.required is off in this config, so stores without credentials are heard.")
+
+
+@app.command()
+def edit(
+    site: Annotated[str, typer.Argument(metavar="ID", help="The store.")],
+    name: NameOption = None,
+    address: AddressOption = None,
+    config: ConfigOption = Path("cloud.yaml"),
+) -> None:
+    """Change a store's name or address. Its id and its credentials stay as they are."""
+    from coldflex_cloud.config import load_config
+    from coldflex_cloud.installation import database_of
+    from coldflex_cloud.storage.sites import describe_site
+
+    if not (labels := _labels(name, address)):
+        raise InputError("give --name, --address or both")
+    with database_of(load_config(config)).begin() as db:
+        if not describe_site(db, _site_id(site), labels):
+            raise InputError(f"there is no store {site!r}; see: coldflex-cloud site list")
+    print(f"Changed the {' and '.join(labels)} of {site}.")
 
 
 @app.command()
@@ -77,7 +112,7 @@ def revoke(
 
 @app.command("list")
 def list_sites(config: ConfigOption = Path("cloud.yaml"), as_json: JsonOption = False) -> None:
-    """Every store, its member, and when its certificate runs out."""
+    """Every store, its member, its name and address, and when its certificate runs out."""
     from coldflex_cloud.config import load_config
     from coldflex_cloud.installation import database_of
     from coldflex_cloud.storage.sites import read_sites
@@ -86,14 +121,15 @@ def list_sites(config: ConfigOption = Path("cloud.yaml"), as_json: JsonOption = 
         rows = read_sites(db)
     if as_json:
         keys = ("site", "member", "reported_at", "certificate_expires_at", "revoked_at")
-        listed = [{key: getattr(row, key) for key in keys} for row in rows]
+        listed = [{key: getattr(row, key) for key in (*keys, "name", "address")} for row in rows]
         print(json.dumps({"version": 1, "sites": listed}, default=datetime.isoformat, indent=2))
         return
     for row in rows:
         state = f"revoked {row.revoked_at:%Y-%m-%d}" if row.revoked_at else "no certificate"
         if row.certificate_expires_at:
             state = f"certificate until {row.certificate_expires_at:%Y-%m-%d}"
-        print(f"{row.site:24} {row.member:24} {state}")
+        described = ", ".join(filter(None, (row.name, row.address)))
+        print(f"{row.site:24} {row.member:24} {state:29} {described}".rstrip())
 
 
 def credentials(
@@ -113,6 +149,16 @@ def credentials(
     add_instances(settings, instances, datetime.now(UTC), renew)
     print(f"Credentials are ready for {', '.join(instances)}.")
     print(_RELOAD.format(broker_config_path(settings)))
+
+
+def _labels(name: str | None, address: str | None) -> dict[str, str | None]:
+    """Those that were given, on one line. An empty one is None."""
+    given = {"name": name, "address": address}
+    labels = {key: " ".join(text.split()) for key, text in given.items() if text is not None}
+    for key, text in labels.items():
+        if not text.isprintable() or len(text) > _LONGEST_LABEL:
+            raise InputError(f"--{key}: give at most {_LONGEST_LABEL} printable characters")
+    return {key: text or None for key, text in labels.items()}
 
 
 def _site_id(site: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -11,6 +11,9 @@ from zlib import crc32
 from coldflex_cloud.reports.page import KeyFigure, Table, render_page
 from coldflex_cloud.reports.spreadsheet import Cell, csv_text
 from coldflex_cloud.settlement.cents import euros
+from coldflex_cloud.settlement.ledger import MICRO_PER_CENT
+from coldflex_cloud.settlement.parts import COMPONENTS, Parts, added, explain, result_of
+from coldflex_cloud.settlement.shifting import REFERENCE
 
 CSV_VERSION = 1
 _AMOUNTS = {
@@ -36,6 +39,9 @@ class StatementDay:
     """Positive when the member is billed."""
     flags: tuple[str, ...] = ()
     interval_cents: tuple[int, int] | None = None
+    parts: Parts = field(default_factory=dict)
+    """Of the share as last corrected."""
+    on_retailer: bool = False
 
     @property
     def payout_cents(self) -> int:
@@ -55,6 +61,7 @@ def statement_csv(statement: Statement) -> str:
     """A row a day and no totals, so that a column can be summed."""
     header = ["version", "member", "day", *_AMOUNTS, "energy_kwh"]
     header += ["share_low_eur", "share_high_eur", "flags", "notes"]
+    header += ["shifting_gain_eur", *(f"share_{name}_eur" for name in COMPONENTS)]
     return csv_text([header, *(_csv_row(statement, day) for day in statement.days)])
 
 
@@ -69,7 +76,13 @@ def _csv_row(statement: Statement, day: StatementDay) -> list[Cell]:
         *([Decimal(euros(cents)) for cents in interval] if interval else [None, None]),
         " | ".join(day.flags),
         " | ".join(statement.notes),
+        Decimal(_euros(day.parts["shifting_gain"])) if "shifting_gain" in day.parts else None,
+        *(Decimal(_euros(day.parts.get(name, 0))) for name in COMPONENTS),
     ]
+
+
+def _euros(millionths: int) -> str:
+    return euros(millionths // MICRO_PER_CENT)
 
 
 def statement_html(statement: Statement) -> str:
@@ -77,7 +90,9 @@ def statement_html(statement: Statement) -> str:
     totals = {name: sum(_amounts_cents(day)[name] for day in days) for name in _AMOUNTS}
     energy_kwh = sum(day.energy_kwh for day in days)
     rows = [_html_row(str(day.day), _amounts_cents(day), day.energy_kwh) for day in days]
+    parts = added(day.parts for day in days)
     tables = [
+        _explanation(parts, totals["payout_eur"]),
         Table(
             "Day by day, in EUR",
             ["Day", *_AMOUNTS.values(), "kWh"],
@@ -85,17 +100,54 @@ def statement_html(statement: Statement) -> str:
             "Payout is the share, less the aggregator's cut, plus corrections. Alone is what the "
             "same delivery would have earned with nobody to net against, if a bid of any size "
             "were allowed.",
-        )
+        ),
     ]
+    if used := [name for name in COMPONENTS if any(day.parts.get(name) for day in days)]:
+        tables.append(_components_by_day(days, used))
     if remarks := [(str(day.day), remark) for day in days for remark in _remarks(day)]:
         tables.append(Table("Remarks", ["Day", "Remark"], remarks))
     return render_page(
         f"Statement for {statement.member}",
         subtitle=f"{statement.first} to {statement.last}",
-        key_figures=_key_figures(totals, energy_kwh),
-        notes=[*statement.notes, *_coverage(statement)],
+        key_figures=_key_figures(totals, parts, days),
+        notes=[*statement.notes, *_coverage(statement), *[REFERENCE] * ("shifting_gain" in parts)],
         sections=tables,
     )
+
+
+def _explanation(parts: Parts, payout_cents: int) -> Table:
+    rows = [
+        (f"\N{EM SPACE}{line.label}", _euros(line.amount), "")
+        if line.is_detail
+        else (line.label, "", _euros(line.amount))
+        for line in explain(parts)
+    ]
+    rows += [
+        ("Your share of the pool", "", _euros(result_of(parts))),
+        ("Aggregator's cut", "", _euros(-parts.get("aggregator_share", 0))),
+        ("Your payout", "", euros(payout_cents)),
+    ]
+    note = "Gains are positive, and corrections are included."
+    if parts.get("energy"):
+        note += (
+            " You pay spot for your energy. Buying gains or loses where the purchase for your "
+            "stores missed their meters, and the gap was traded at another price."
+        )
+    return Table("Where your payout came from, in EUR", ["", "Part", "Sum"], rows, note)
+
+
+def _components_by_day(days: Sequence[StatementDay], names: Sequence[str]) -> Table:
+    rows = [
+        [
+            str(day.day),
+            *(_euros(day.parts.get(name, 0)) for name in names),
+            _euros(result_of(day.parts)),
+            _euros(day.parts["shifting_gain"]) if "shifting_gain" in day.parts else "–",
+        ]
+        for day in days
+    ]
+    columns = ["Day", *(COMPONENTS[name] for name in names), "Share", "Shifting gain (est.)"]
+    return Table("Your share by component, in EUR", columns, rows)
 
 
 def _amounts_cents(day: StatementDay) -> dict[str, int]:
@@ -113,19 +165,30 @@ def _html_row(label: str, amounts_cents: dict[str, int], energy_kwh: float) -> l
     return [label, *map(euros, amounts_cents.values()), f"{energy_kwh:.1f}"]
 
 
-def _key_figures(totals: dict[str, int], energy_kwh: float) -> list[KeyFigure]:
+def _key_figures(
+    totals: dict[str, int], parts: Parts, days: Sequence[StatementDay]
+) -> list[KeyFigure]:
     payout, alone, energy = totals["payout_eur"], totals["alone_eur"], totals["energy_eur"]
     gain = f"{euros(abs(payout - alone))} {'more' if payout >= alone else 'less'}"
-    return [
+    figures = [
         KeyFigure("Payout", f"{euros(payout)} EUR", "after the aggregator's cut"),
         KeyFigure("Earned alone", f"{euros(alone)} EUR", f"your payout is {gain}"),
-        KeyFigure("Energy at spot", f"{euros(energy)} EUR", f"{energy_kwh:.1f} kWh"),
-        KeyFigure(
-            "You pay" if energy >= payout else "You receive",
-            f"{euros(abs(energy - payout))} EUR",
-            "energy and payout together",
-        ),
     ]
+    if retailers := [day.energy_kwh for day in days if day.on_retailer]:
+        figures.append(KeyFigure("Energy", f"{sum(retailers):.1f} kWh", "billed by your retailer"))
+    due = "the payout"
+    if billed := [day.energy_kwh for day in days if not day.on_retailer]:
+        figures.append(
+            KeyFigure("Energy at spot", f"{euros(energy)} EUR", f"{sum(billed):.1f} kWh")
+        )
+        loss = f"plus {euros(-payout)} lost in the pool"
+        due = f"{euros(energy)} for energy, {loss if payout < 0 else 'less the payout'}"
+    verb = "You pay" if energy > payout else "You receive"
+    figures.append(KeyFigure(verb, f"{euros(abs(energy - payout))} EUR", due))
+    if "shifting_gain" in parts:
+        shifted = f"{_euros(parts['shifting_gain'])} EUR"
+        figures.append(KeyFigure("Gain from shifting", shifted, "estimated; in the energy bill"))
+    return figures
 
 
 def _remarks(day: StatementDay) -> list[str]:

@@ -26,7 +26,7 @@ webhook_queue = sa.Table(
     sa.Column("event", sa.JSON, nullable=False),
     sa.Column("failure", sa.Text),
 )
-SILENT, TEMPERATURE, SENSOR = "silent", "temperature", "sensor"
+SILENT, TEMPERATURE, SENSOR, WRONG_KIND = "silent", "temperature", "sensor", "wrong-kind"
 _UNCLEARED = (
     sa.select(alerts)
     .where(alerts.c.cleared_at.is_(None), alerts.c.kind.in_(sa.bindparam("kinds")))

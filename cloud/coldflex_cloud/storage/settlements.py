@@ -10,7 +10,9 @@ import sqlalchemy as sa
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.settlement.day import BookedDay, MemberFigures, Terms, settle_members
 from coldflex_cloud.settlement.ledger import MICRO_PER_CENT
+from coldflex_cloud.settlement.price_gaps import fill_price_gaps
 from coldflex_cloud.storage import ledger
+from coldflex_cloud.storage.parts import is_itemised, itemise_day, write_parts
 from coldflex_cloud.storage.positions import read_awards
 from coldflex_cloud.storage.schema import ledger as ledger_table
 from coldflex_cloud.storage.schema import member_days, settlements
@@ -39,7 +41,11 @@ def settle_day(
     awards = read_awards(db, day_start(day), quarters_in(day))
     lines, figures = settle_members(by_member, awards, prices, terms, now, _month(db, day, terms))
     entries = ledger.corrections(db, day, lines)
-    if entries or figures != read_figures(db, day, revision):
+    is_revised = bool(entries) or figures != read_figures(db, day, revision)
+    if is_revised or not is_itemised(db, day):
+        filled, _ = fill_price_gaps(awards, day, by_member.fleet(), prices, now)
+        write_parts(db, day, itemise_day(db, day, by_member, filled, terms))
+    if is_revised:
         revision += 1
         key: dict[str, Any] = {"day": day, "revision": revision}
         stored_terms = terms.model_dump(mode="json")

@@ -1,6 +1,6 @@
 """The stores that are enrolled, and their members."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -41,6 +41,11 @@ def enrol_site(
     values = {"revoked_at": None, "certificate_expires_at": expires_at}
     named = {"member": member} if member else {}
     db.execute(sa.update(sites).filter_by(site=site).values(values | named))
+
+
+def describe_site(db: sa.Connection, site: str, labels: Mapping[str, str | None]) -> bool:
+    """Sets any of `name` and `address`. False if there is no such store."""
+    return bool(db.execute(sa.update(sites).filter_by(site=site).values(**labels)).rowcount)
 
 
 def mark_revoked(db: sa.Connection, site: str, now: datetime) -> bool:

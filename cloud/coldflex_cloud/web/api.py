@@ -9,13 +9,21 @@ from pydantic import BaseModel
 from coldflex_cloud.storage.alerts import acknowledge
 from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.pauses import set_pause
-from coldflex_cloud.storage.views import activations, cases, market, records
+from coldflex_cloud.storage.views import activations, cases, market, power, records
 from coldflex_cloud.storage.views.paging import Page
 from coldflex_cloud.storage.views.stores import Food, Sort, Status, Store, find_stores
 from coldflex_cloud.web.access import ApiOperator, Staff, Viewer, visible_store
 from coldflex_cloud.web.console import TheConsole
 from coldflex_cloud.web.overview import Overview, read_overview
-from coldflex_cloud.web.parameters import AlertKeys, Day, Paging, Reason, Text, span_of
+from coldflex_cloud.web.parameters import (
+    AlertKeys,
+    Day,
+    Paging,
+    Reason,
+    Text,
+    power_span_of,
+    span_of,
+)
 from coldflex_shared.timegrid import QUARTER
 
 router = APIRouter(prefix="/api/v1")
@@ -70,7 +78,7 @@ def stores(
     status: Status | None = None,
     sort: Sort = "name",
 ) -> Page[Store]:
-    """The stores. `q` is part of a store's or a member's name."""
+    """The stores. `q` is part of a store's id, name or address, or of a member's name."""
     now = console.clock.now()
     with console.engine.connect() as db:
         return find_stores(
@@ -97,6 +105,17 @@ def temperatures(
     with console.engine.connect() as db:
         visible_store(db, now, user, site)
         return cases.read_history(db, site, case, start, start + quarters * QUARTER)
+
+
+@router.get("/stores/{site}/power")
+def store_power(
+    console: TheConsole, user: Viewer, site: str, day: Day | None = None
+) -> list[power.StoreQuarter]:
+    """Meter, plan and spot price over a day, or over the last 24 hours and the next 6."""
+    now = console.clock.now()
+    with console.engine.connect() as db:
+        visible_store(db, now, user, site)
+        return power.read_power(db, site, *power_span_of(day, now), console.known_prices(now), now)
 
 
 @router.get("/days/{day}")

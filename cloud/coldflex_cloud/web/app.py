@@ -10,7 +10,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 from plotly.offline import get_plotlyjs
 
-from coldflex_cloud.web import api, downloads, forms, health, login, pages
+from coldflex_cloud.web import api, downloads, earnings, forms, health, login, pages
 from coldflex_cloud.web.console import Console
 from coldflex_cloud.web.failures import explain_failures
 from coldflex_cloud.web.guard import Guard
@@ -31,7 +31,7 @@ def create_app(console: Console) -> FastAPI:
         lifespan=_lifespan,
     )
     app.state.console = console
-    for part in (pages, forms, login, api, downloads, health):
+    for part in (pages, forms, login, api, downloads, earnings, health):
         app.include_router(part.router)
     app.get(PLOTLY_PATH, include_in_schema=False)(_plotly)
     app.mount("/static", StaticFiles(packages=[("coldflex_cloud.web", "static")]))

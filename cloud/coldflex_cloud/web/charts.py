@@ -1,20 +1,27 @@
 """The console's charts, as Plotly's JSON. No user's text goes in: Plotly would read it as HTML."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from coldflex_cloud.reports.page import GREY, PALETTE, wall_clock
+from coldflex_cloud.settlement.parts import SOURCES
 from coldflex_cloud.storage.views.cases import Point
-from coldflex_cloud.storage.views.market import Position
+from coldflex_cloud.storage.views.earnings import Earnings, Step
+from coldflex_cloud.storage.views.market import Prices
+from coldflex_cloud.storage.views.power import StoreQuarter
 from coldflex_cloud.storage.views.quarters import FleetQuarters, known
-from coldflex_shared.timegrid import QUARTER
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import DAY, QUARTER, day_start
 
 Json = dict[str, Any]
 BLUE, ORANGE, GREEN, PURPLE, RED, TEAL, _ = PALETTE
+_SOURCE_COLOURS = GREEN, ORANGE, BLUE, RED, GREY
+_STEP_LENGTH = {"month": 30 * DAY, "day": DAY, "quarter": QUARTER}
+_TICKS = {"month": "M2", "day": (7 * DAY).total_seconds() * 1000}
 
 
 def power_chart(fleet: FleetQuarters, now: datetime) -> Json:
@@ -42,10 +49,62 @@ def reserve_chart(fleet: FleetQuarters, now: datetime) -> Json:
     return _figure(lines, "kW", _span(fleet.times), now)
 
 
-def price_chart(positions: Sequence[Position], now: datetime) -> Json:
-    times = [position.quarter for position in positions]
-    spot = np.array([position.spot_eur_per_mwh for position in positions], dtype=float)
-    return _figure([_steps("Spot", times, spot, ORANGE)], "EUR/MWh", _span(times), now)
+def price_chart(prices: Sequence[Prices], now: datetime) -> Json:
+    times = [one.quarter for one in prices]
+    spot = _floats(one.spot_eur_per_mwh for one in prices)
+    imbalance = _floats(one.imbalance_eur_per_mwh for one in prices)
+    lines = [
+        _steps("Imbalance", times, imbalance, PURPLE, width=1),
+        _steps("Spot", times, spot, ORANGE),
+    ]
+    return _figure(lines, "EUR/MWh", _span(times), now)
+
+
+def store_power_chart(quarters: Sequence[StoreQuarter], now: datetime) -> Json:
+    times = [one.quarter for one in quarters]
+    spot = _steps("Spot", times, _floats(one.spot_eur_per_mwh for one in quarters), ORANGE, width=1)
+    lines = [
+        _steps("Plan", times, _floats(one.planned_kw for one in quarters), TEAL, dash="dot"),
+        _steps("Metered", times, _floats(one.metered_kw for one in quarters), BLUE),
+        spot | {"yaxis": "y2"},
+    ]
+    called = [(one.quarter, one.quarter + QUARTER) for one in quarters if one.activated]
+    bands = _bands("Activation", called, ORANGE)
+    figure = _figure(lines, "kW", _span(times), now, bands, from_zero=True)
+    beside = {"overlaying": "y", "side": "right", "showgrid": False, "zeroline": False}
+    figure["layout"]["yaxis2"] = beside | {"title": {"text": "EUR/MWh"}, "tickmode": "auto"}
+    return figure
+
+
+def earnings_chart(rows: Sequence[Earnings], step: Step, period: tuple[date, date]) -> Json:
+    """A stack of sources for each row, and a dot for their sum."""
+    span = day_start(period[0]), day_start(period[1] + DAY)
+    if step == "quarter":
+        rows = [row for row in rows if row.period != str(period[0])]
+        x = wall_clock(datetime.fromisoformat(row.period) + QUARTER / 2 for row in rows)
+    else:
+        x = [row.period + ("-15" if step == "month" else " 12:00") for row in rows]
+    width_ms = 0.8 * _STEP_LENGTH[step].total_seconds() * 1000
+    data: list[Json] = [
+        {"type": "bar", "name": source.label, "x": x, "y": y, "width": width_ms}
+        | {"marker": {"color": colour}}
+        for (name, source), colour in zip(SOURCES.items(), _SOURCE_COLOURS, strict=True)
+        if any(y := [row.sources_eur[name] for row in rows])
+    ]
+    if step != "quarter":
+        dots = {"mode": "markers", "marker": {"color": "#1d2733", "size": 7, "symbol": "diamond"}}
+        data.append({"name": "Result", "x": x, "y": [row.result_eur for row in rows]} | dots)
+    figure = _figure(data, "EUR", span, None, from_zero=True)
+    figure["layout"] |= {"barmode": "relative", "showlegend": True}
+    figure["layout"]["yaxis"]["hoverformat"] = ".3f" if step == "quarter" else ".2f"
+    if dates := {"month": "%b", "day": "%-d %b"}.get(step):
+        figure["layout"]["xaxis"] |= {"tickformat": dates, "hoverformat": dates}
+        figure["layout"]["xaxis"] |= {"tick0": x[0], "dtick": _TICKS[step]}
+    return figure
+
+
+def _floats(values: Iterable[float | None]) -> Floats:
+    return np.array(list(values), dtype=float)
 
 
 def delivery_chart(fleet: FleetQuarters, now: datetime) -> Json:

@@ -31,7 +31,7 @@ def statement(
     if not found:
         raise HTTPException(404, f"Nothing was settled for that member from {first} to {last}.")
     content = statement_html(found[0]) if format == "html" else BOM + statement_csv(found[0])
-    headers = _attachment(f"{file_stem(member)}-{first}-{last}.{format}")
+    headers = attachment(f"{file_stem(member)}-{first}-{last}.{format}")
     return Response(content, media_type=f"text/{format}", headers=headers)
 
 
@@ -45,9 +45,9 @@ def temperatures(console: TheConsole, user: Viewer, site: Text, period: Period) 
     return StreamingResponse(
         temperature_log(console.engine, site, first, last, console.clock.now()),
         media_type="text/csv",
-        headers=_attachment(f"temperatures-{site}-{first}-{last}.csv"),
+        headers=attachment(f"temperatures-{site}-{first}-{last}.csv"),
     )
 
 
-def _attachment(name: str) -> dict[str, str]:
+def attachment(name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{name}"'}

@@ -16,7 +16,7 @@ from coldflex_shared.monitoring import METRICS_TYPE, Reading, metrics_text
 
 router = APIRouter()
 # Always listed, so that a rule can see them rise from zero.
-_ALERT_KINDS = ("silent", "temperature", "sensor", "missed-gate", "under-delivery")
+_ALERT_KINDS = ("silent", "temperature", "sensor", "wrong-kind", "missed-gate", "under-delivery")
 
 
 @router.get("/healthz", responses={503: {"description": "A check failed."}})
@@ -52,6 +52,8 @@ def _readings(console: Console, db: sa.Connection) -> Iterator[Reading]:
     short = None if cover is None or cover.verdict == "unknown" else cover.verdict == "short"
     yield Reading("reserve_short", "1 if what is sold for the next hour lacks cover.", short)
     yield Reading("pool_today_eur", "Provisional.", None if today is None else today.pool_eur)
+    settled_eur = None if overview.last_settled is None else overview.last_settled.eur
+    yield Reading("pool_last_settled_eur", "The result of the last settled day.", settled_eur)
     age_s = None if last_job is None else (now - last_job).total_seconds()
     yield Reading("last_job_age_seconds", "Since the last finished job fell due.", age_s)
     for name, value in console.probe().items():

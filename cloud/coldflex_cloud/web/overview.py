@@ -6,21 +6,17 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from coldflex_cloud.storage.jobs import last_job_at
+from coldflex_cloud.storage.jobs import is_traded, last_job_at
 from coldflex_cloud.storage.modes import is_live
 from coldflex_cloud.storage.purchases import is_on_retailer
 from coldflex_cloud.storage.views.cover import Cover, read_cover
-from coldflex_cloud.storage.views.earnings import (
-    Provisional,
-    SettledDay,
-    estimate_day,
-    last_settled,
-)
+from coldflex_cloud.storage.views.earnings import SettledDay, last_settled
+from coldflex_cloud.storage.views.provisional import Provisional, estimate_day
 from coldflex_cloud.storage.views.quarters import FleetQuarters
 from coldflex_cloud.storage.views.records import PauseInForce, count_open_alerts, read_pause
 from coldflex_cloud.storage.views.stores import Census, Food, take_census
 from coldflex_cloud.web.console import Console
-from coldflex_shared.timegrid import QUARTER, floor_to, local_day
+from coldflex_shared.timegrid import QUARTER, day_start, floor_to, local_day
 
 # Some job falls due at least every 10 minutes.
 _STALLED_AFTER = timedelta(minutes=20)
@@ -39,6 +35,8 @@ class Overview:
     food: Food
     census: Census
     cover: Cover | None
+    traded_today: bool
+    """Trading begins with the first day whose day-ahead gate the service saw."""
     today: Provisional | None
     last_settled: SettledDay | None
     open_alerts: dict[str, int]
@@ -50,8 +48,10 @@ def read_overview(
 ) -> Overview:
     rules, census = console.config.market, take_census(db, now, member)
     cover = today = None
+    traded_today = is_traded(db, day_start(local_day(now)))
     if member is None:
         cover = read_cover(db, now, census, rules.delivery_tolerance)
+    if member is None and traded_today:
         recent = recent_quarters(console, db, now)
         is_retailers = is_on_retailer(db, local_day(now), console.config.trading.on_retailer)
         today = estimate_day(recent, console.known_prices(now), rules, local_day(now), is_retailers)
@@ -63,6 +63,7 @@ def read_overview(
         food=next((food for food, stores in census.by_food.items() if stores), "unknown"),
         census=census,
         cover=cover,
+        traded_today=traded_today,
         today=today,
         last_settled=last_settled(db, member),
         open_alerts=count_open_alerts(db, member),

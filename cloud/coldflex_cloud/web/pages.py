@@ -6,15 +6,23 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse
 
 from coldflex_cloud.storage.sites import read_members
-from coldflex_cloud.storage.views import activations, cases, market, records
+from coldflex_cloud.storage.views import activations, cases, market, power, records
 from coldflex_cloud.storage.views.earnings import last_settled
 from coldflex_cloud.storage.views.paging import Window
 from coldflex_cloud.storage.views.quarters import read_fleet_quarters
 from coldflex_cloud.storage.views.stores import Food, Sort, Status, find_stores, take_census
 from coldflex_cloud.web import charts
 from coldflex_cloud.web.access import Staff, Viewer, visible_store
+from coldflex_cloud.web.earnings import money_of_day
 from coldflex_cloud.web.overview import read_overview, recent_quarters
-from coldflex_cloud.web.parameters import BLANK_IS_NONE, OptionalDay, Paging, Text, span_of
+from coldflex_cloud.web.parameters import (
+    BLANK_IS_NONE,
+    OptionalDay,
+    Paging,
+    Text,
+    power_span_of,
+    span_of,
+)
 from coldflex_cloud.web.rendering import visiting
 from coldflex_shared.messages import QuarterStart
 from coldflex_shared.timegrid import QUARTER, local_day
@@ -72,12 +80,15 @@ def store(
         start, quarters = span_of(day, now)
         end = start + quarters * QUARTER
         points = cases.read_history(db, site, shown, start, end) if shown else []
+        prices = visit.console.known_prices(now)
+        drawn = power.read_power(db, site, *power_span_of(day, now), prices, now)
         return visit.page(
             "store",
             store=found,
             cases=all_cases,
             shown=shown,
             day=day,
+            power=charts.store_power_chart(drawn, now),
             temperatures=charts.temperature_chart(points, start, end) if points else None,
             pause=records.read_pause(db, user.member, site),
             alerts=records.read_alerts(db, user.member, _FIRST_FEW, site=site),
@@ -98,6 +109,7 @@ def trading_day(request: Request, user: Staff, day: OptionalDay = None) -> HTMLR
             gates=market.read_gates(db, day, now),
             bids=market.read_bids(db, day),
             positions=positions,
+            money=money_of_day(visit, day),
             power=charts.power_chart(quarters, now),
             reserve=charts.reserve_chart(quarters, now),
             spot=charts.price_chart(positions, now),
@@ -115,6 +127,7 @@ def day_of_activations(request: Request, user: Staff, day: OptionalDay = None) -
             "activations",
             day=day,
             activations=activations.activations_in(quarters, now, tolerance),
+            money=money_of_day(visit, day),
             delivery=charts.delivery_chart(quarters, now),
         )
 
@@ -135,6 +148,7 @@ def activation(
             "activation",
             activation=found,
             day=local_day(quarter),
+            money=money_of_day(visit, local_day(quarter)),
             shares=activations.read_shares(db, found, window),
             delivery=charts.delivery_chart(around, now),
         )

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints
 
 from coldflex_cloud.storage.database import one_line
 from coldflex_cloud.storage.views.paging import Window
-from coldflex_shared.timegrid import DAY, QUARTER, day_start, floor_to, quarters_in
+from coldflex_shared.timegrid import DAY, HOUR, QUARTER, day_start, floor_to, quarters_in
 
 LONGEST_PERIOD_DAYS = 366
 # A form sends a field that was left blank as an empty text.
@@ -43,6 +43,12 @@ async def _period(
 
 Paging = Annotated[Window, Depends(_window)]
 Period = Annotated[tuple[date, date], Depends(_period)]
+
+
+def power_span_of(day: date | None, now: datetime) -> tuple[datetime, int]:
+    """A day, or else the last 24 hours and the plan for the next 6."""
+    start, quarters = span_of(day, now)
+    return start, quarters + (0 if day else 6 * HOUR // QUARTER)
 
 
 def span_of(day: date | None, now: datetime) -> tuple[datetime, int]:

@@ -13,6 +13,8 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs_version
 
+from coldflex_cloud.models.fleet import CLOCK_TOLERANCE
+from coldflex_cloud.settlement.parts import COMPONENTS, SOURCES
 from coldflex_cloud.storage.users import User
 from coldflex_cloud.storage.views.records import count_open_alerts, read_pause
 from coldflex_cloud.web.access import form_token
@@ -49,6 +51,8 @@ def _when(moment: datetime | None, now: datetime | None = None) -> str:
 def _ago(moment: datetime | None, now: datetime) -> str:
     if moment is None:
         return "never"
+    if moment - now > CLOCK_TOLERANCE:
+        return f"{_when(moment, now)}, in the future"
     minutes = (now - moment) // MINUTE
     if minutes >= 60:
         return _when(moment, now)
@@ -65,6 +69,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters |= {"number": _number, "count": _count, "when": _when, "ago": _ago}
 _TEMPLATES.globals |= {"DAY": DAY, "QUARTER": QUARTER, "PLOTLY_PATH": PLOTLY_PATH}
+_TEMPLATES.globals |= {"COMPONENTS": COMPONENTS, "SOURCES": SOURCES}
 
 
 def compile_templates() -> None:

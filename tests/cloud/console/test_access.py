@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from coldflex_cloud.storage.pauses import pauses
 from coldflex_cloud.storage.users import User, tokens, users
-from coldflex_cloud.web import api, downloads, forms, health, pages
+from coldflex_cloud.web import api, downloads, earnings, forms, health, pages
 from coldflex_cloud.web.throttle import LoginThrottle
 from coldflex_shared.clock import ManualClock
 from coldflex_shared.errors import InputError
@@ -29,7 +29,7 @@ def routes(method):
     filled = {"site": "s0", "day": D, "quarter": "2026-02-10T12:00:00Z"}
     return [
         route.path.format(**filled)
-        for part in (api, downloads, forms, health, pages)
+        for part in (api, downloads, earnings, forms, health, pages)
         for route in part.router.routes
         if method in route.methods and route.path != "/healthz"
     ]

@@ -100,6 +100,16 @@ def test_a_second_warm_case_is_a_second_alert(office):
     assert newer == "s0, Milk: 2: the air has been too warm for half an hour, at -9.0 °C"
 
 
+@pytest.mark.sqlite_only
+def test_a_case_of_the_wrong_kind_has_an_alert_of_its_own(office):
+    office.report(s0=[case("Milk", -20, food_limit_c=5, alarms=["wrong_kind"])])
+    (alert,) = office.api("/alerts")["items"]
+    assert alert["kind"] == "wrong-kind"
+    assert alert["message"].startswith("s0, Milk: its own setpoint does not suit chilled food")
+    office.report(1)
+    assert messages(office, "wrong-kind", "over") == [alert["message"]]
+
+
 def test_a_missed_gate_is_closed_by_acknowledging_it_once(office):
     for _ in range(2):
         with office.rig.engine.begin() as db:

@@ -7,6 +7,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 from coldflex_cloud.storage.users import User
 from tests.cloud.console.browser import chromium, set_screen
 from tests.cloud.console.office import HOSTILE, PASSWORD, case, serving
+from tests.cloud.console.test_earnings import trade
 
 pytestmark = pytest.mark.sqlite_only
 
@@ -74,14 +75,17 @@ async def test_an_operator_logs_in_sees_trouble_arrive_and_pauses_the_store(offi
 
 
 async def test_every_page_fits_a_phone(office, tab):
-    office.report(s2=[case("A cabinet with a very long name, by the second till", -16)])
+    trade(office)
+    office.report(s2=[case("A cabinet with a very long name, by the second till", -16), case()])
     set_screen(tab.driver, 360, 740)
     async with serving(office.rig, demo=True) as url:
         tab.driver.get(url + "/audit")
         tab.complaints()
-        for path in ("/", "/fleet", "/stores/s2", "/market", "/alerts", "/downloads"):
+        for path in ("/", "/fleet", "/market", "/earnings", "/alerts", "/downloads", "/stores/s2"):
             tab.driver.get(url + path)
             if tab.driver.find_elements(By.CSS_SELECTOR, ".chart"):
                 tab.wait_for(".chart svg")
             assert tab.driver.execute_script("return document.documentElement.scrollWidth") == 360
+        states = tab.driver.find_elements(By.CSS_SELECTOR, "#cases .pill")
+        assert [one.text for one in states if one.is_displayed()] == ["Over limit", "Within limits"]
         assert tab.complaints() == []

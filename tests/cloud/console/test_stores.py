@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from coldflex_cloud.config import RetentionSettings
 from coldflex_cloud.storage.retention import Retention
 from coldflex_cloud.storage.schema import sites, telemetry
+from coldflex_cloud.storage.sites import describe_site
 from coldflex_shared.timegrid import DAY, HOUR
 from tests.cloud.console.office import HOSTILE, case, sample, text_of
 from tests.cloud.service.rig import D, at
@@ -47,6 +48,25 @@ def test_food_is_called_safe_only_while_every_case_is_known_to_be(office):
     assert "not current" in text_of(office.get("/stores/s0"))
 
 
+@pytest.mark.sqlite_only
+@pytest.mark.parametrize(
+    ("change", "shown"),
+    [
+        ({"online": False}, "Disconnected Power100.0 kW Last reportjust now"),
+        ({"twinned_at": at("13:00")}, "Two gateways, one id Power100.0 kW Last reportjust now"),
+        ({"reported_at": at("14:00")}, "Clock ahead Power100.0 kW Last report14:00, in the future"),
+        ({"reported_at": at("12:54")}, "Silent Power100.0 kW Last report6 min ago"),
+    ],
+)
+def test_only_a_store_whose_report_is_old_is_called_silent(office, change, shown):
+    office.report()
+    with office.rig.engine.begin() as db:
+        db.execute(sa.update(sites).filter_by(site="s0").values(change))
+    assert f"Status{shown}" in text_of(office.get("/stores/s0"))
+    assert ("Silent" in text_of(office.get("/fleet"))) == shown.startswith("Silent")
+    assert names(office, status="silent") == ["s0"]
+
+
 def test_neither_a_backlog_nor_a_sample_from_the_future_hides_warm_food(office):
     office.report(s0=[case(food_c=-10)])
     for shift in (-HOUR, HOUR):
@@ -64,10 +84,14 @@ def test_the_fleet_is_searched_filtered_sorted_and_paged(office):
     assert names(office, food="warm") == ["s3"]
     assert names(office, q="%") == names(office, q="s_") == names(office, q=HOSTILE) == []
     assert names(office, offset=1, limit=2) == ["s1", "s2"]
+    with office.rig.engine.begin() as db:
+        describe_site(db, "s3", {"name": "Amager", "address": "Øresundsvej 1"})
+    assert names(office, q="øRESUND") == names(office, q="amager") == names(office)[:1] == ["s3"]
+    assert "Amager Øresundsvej 1 · s3 · Sø" in text_of(office.get("/stores/s3"))
     assert "2 to 3 of 4" in text_of(office.get("/fleet?offset=1&limit=2&food=&status="))
     with office.rig.engine.begin() as db:
         db.execute(sa.update(sites).filter_by(site="s1").values(revoked_at=at("13:00")))
-    assert names(office) == ["s0", "s2", "s3"]
+    assert names(office) == ["s3", "s0", "s2"]
 
 
 @pytest.mark.sqlite_only

@@ -7,8 +7,8 @@ import pytest
 import sqlalchemy as sa
 
 from coldflex_cloud.prices.history import Series
-from coldflex_cloud.storage.schema import awards, ledger
-from coldflex_cloud.storage.views.earnings import estimate_day
+from coldflex_cloud.storage.schema import awards, ledger, site_quarters
+from coldflex_cloud.storage.views.provisional import estimate_day
 from coldflex_cloud.storage.views.quarters import read_fleet_quarters
 from coldflex_shared.timegrid import DAY, day_start
 from tests.cloud.console.office import Office, text_of
@@ -79,6 +79,11 @@ def test_a_day_from_its_order_to_its_statement(sold):
     assert "Ordered100.0 kW" in text_of(sold.get("/activations/2026-02-10T09:00:00Z"))
     # Prices come half an hour after their quarter: by 10:25, those up to 09:45.
     assert sold.api("/overview")["today"]["quarters"] == 39
+    so_far = sold.api("/earnings", by="quarter", **{"from": D, "to": D})
+    assert so_far["provisional"] and len(so_far["rows"]) == 39
+    assert so_far["total"]["result_eur"] == sold.api("/overview")["today"]["pool_eur"]
+    # The plan is frozen for the next three quarters, and beyond them it is the latest.
+    assert [one["planned_kw"] for one in sold.api("/stores/s0/power")[96:]] == [100] * 24
 
     rig.skip_to(at("01:00", D + DAY))
     rig.tick()
@@ -95,6 +100,13 @@ def test_a_day_from_its_order_to_its_statement(sold):
     statement = sold.get("/downloads/statement", "nord", member="Nord", **period)
     (row,) = csv.DictReader(io.StringIO(statement.content.decode("utf-8-sig")))
     assert float(row["payout_eur"]) == own
+    # The stores' reference is a steady 100 kW, from the first energy gate that was met.
+    spared_kwh = sum(
+        (100 - one.metered_kw) / 4
+        for one in rig.rows(site_quarters)
+        if one.site in ("s0", "s1") and at("10:00") <= one.quarter < at("11:00")
+    )
+    assert float(row["shifting_gain_eur"]) == pytest.approx(spared_kwh / 10, abs=0.005) != 0
     assert sold.get("/downloads/statement", "nord", member="Sø", **period).status_code == 404
     period["format"] = "html"
     assert "Statement for Sø" in sold.get("/downloads/statement", member="Sø", **period).text
@@ -125,8 +137,8 @@ def read_fleet_quarters_of(rig, day):
 
 
 @pytest.mark.sqlite_only
-def test_earnings_are_unknown_rather_than_zero_before_anything_is_metered(office):
-    office.report()
-    assert office.api("/overview")["today"] is None
-    assert "What did we earn today? Not known yet" in text_of(office.get("/"))
-    assert "\ncoldflex_pool_today_eur " not in office.get("/metrics").text
+def test_earnings_are_unknown_rather_than_zero_before_anything_is_metered(sold):
+    sold.rig.skip_to(at("00:05"))
+    assert sold.api("/overview")["today"] is None
+    assert "What did we earn today? Not known yet" in text_of(sold.get("/"))
+    assert "\ncoldflex_pool_today_eur " not in sold.get("/metrics").text

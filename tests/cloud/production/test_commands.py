@@ -56,6 +56,18 @@ def test_adding_again_keeps_the_key_and_the_installers_edits(cloud, tmp_path):
     assert json.loads(cloud("site list --json"))["sites"][0]["member"] == "Chain"
 
 
+def test_a_store_keeps_its_name_and_address_until_they_are_changed(cloud):
+    def listed():
+        (site,) = json.loads(cloud("site list --json"))["sites"]
+        return site["name"], site["address"]
+
+    cloud("site add north --name Nørrebro --address Torvet")
+    cloud("site add north --member chain")
+    assert listed() == ("Nørrebro", "Torvet")
+    cloud("site edit north --name Valby --address=")
+    assert listed() == ("Valby", None)
+
+
 def test_revoking_removes_the_files_and_the_access(cloud, tmp_path):
     cloud("site add north south")
     cloud("site revoke north")
@@ -71,6 +83,9 @@ def test_revoking_removes_the_files_and_the_access(cloud, tmp_path):
         ("site add ../north", "not a site id"),
         ("site add cloud@main", "not a site id"),
         ("site revoke nobody", "there is no store 'nobody'"),
+        ("site edit nobody --name Valby", "there is no store 'nobody'"),
+        ("site add north south --name Valby", "give one ID"),
+        ("site add north --address \x07", "--address: give at most 200 printable"),
         ("credentials --instance a/b", "--instance"),
         ("backup cloud.yaml", "never overwrites"),
         ("backup first.db", "nothing of Coldflex"),

@@ -7,6 +7,7 @@ import lxml.html
 import pytest
 
 from coldflex_cloud.reports.spreadsheet import csv_text, safe_cell
+from coldflex_cloud.settlement.parts import COMPONENTS
 from coldflex_cloud.settlement.statement import (
     Statement,
     StatementDay,
@@ -51,7 +52,8 @@ def test_the_csv_has_a_row_a_day_with_negative_amounts_as_numbers():
         "share_high_eur": "-0.78",
         "flags": "No telemetry",
         "notes": "Paper trading",
-    }
+        "shifting_gain_eur": "",
+    } | {f"share_{name}_eur": "0.00" for name in COMPONENTS}
 
 
 def test_the_page_adds_up_and_compares_with_going_alone():
@@ -62,6 +64,12 @@ def test_the_page_adds_up_and_compares_with_going_alone():
     for expected in ("payout is 4.50 more", "You pay80.50 EUR", "No telemetry", "-0.82 to -0.78"):
         assert expected in text
     assert "Settled days" not in text
+
+
+def test_a_loss_in_the_pool_is_named_beside_the_energy():
+    losing = replace(STATEMENT, days=(StatementDay(date(2026, 2, 10), -158, 0, 0, -158, 9, 106),))
+    expected = "You pay2.64 EUR1.06 for energy, plus 1.58 lost in the pool"
+    assert expected in page_of(losing).text_content()
 
 
 def test_unsettled_days_are_not_passed_off_as_zero():

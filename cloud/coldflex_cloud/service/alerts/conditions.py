@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from coldflex_cloud.models.fleet import CLOCK_TOLERANCE, SILENT_AFTER
-from coldflex_cloud.storage.alerts import SENSOR, SILENT, TEMPERATURE
+from coldflex_cloud.storage.alerts import SENSOR, SILENT, TEMPERATURE, WRONG_KIND
 from coldflex_cloud.storage.database import one_line
 from coldflex_cloud.storage.latest import has_air_alarm, is_warm, read_troubled
 from coldflex_shared.messages import CaseTelemetry
@@ -55,6 +55,11 @@ def find_conditions(db: sa.Connection, now: datetime, silent_after: timedelta) -
 
 
 def _problems(case: CaseTelemetry) -> Iterator[tuple[str, str]]:
+    if "wrong_kind" in case.alarms:
+        # A temperature alert may stand beside this one: the config could be right, and food warm.
+        kind = "frozen" if case.food_limit_c < 0 else "chilled"
+        advice = "so it is not steered; check its kind and unit number in the gateway's config"
+        yield WRONG_KIND, f"its own setpoint does not suit {kind} food, {advice}"
     if is_warm(case):
         estimate = "" if case.food_c is None else f"estimated at {case.food_c:.2f} °C, "
         yield TEMPERATURE, f"food is {estimate}over its limit of {case.food_limit_c:g} °C"

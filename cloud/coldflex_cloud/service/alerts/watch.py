@@ -11,6 +11,7 @@ from coldflex_cloud.storage.alerts import (
     SENSOR,
     SILENT,
     TEMPERATURE,
+    WRONG_KIND,
     clear_alerts,
     open_alerts,
     read_uncleared,
@@ -19,9 +20,10 @@ from coldflex_cloud.storage.database import Row
 
 _EVERY = timedelta(seconds=10)
 _AT_ONCE = timedelta(0)
-_RAISE_AFTER = {SILENT: _AT_ONCE, TEMPERATURE: _AT_ONCE, SENSOR: timedelta(minutes=30)}
+_CONDITIONS = dict.fromkeys((SILENT, TEMPERATURE, SENSOR, WRONG_KIND), _AT_ONCE)
+_RAISE_AFTER = _CONDITIONS | {SENSOR: timedelta(minutes=30)}
 # Food that hovers at its limit gives one alert, not one a minute.
-_CLEAR_AFTER = {SILENT: _AT_ONCE, TEMPERATURE: timedelta(minutes=10), SENSOR: _AT_ONCE}
+_CLEAR_AFTER = _CONDITIONS | {TEMPERATURE: timedelta(minutes=10)}
 
 
 class Watcher:

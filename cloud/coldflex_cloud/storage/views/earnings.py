@@ -1,35 +1,82 @@
-"""What the pool has earned: so far today, and on the last day that was settled."""
+"""What the fleet or a member earned, by the month, the day or the quarter."""
 
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
+from itertools import groupby
+from typing import Literal
 
-import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.markets.rules import MarketRules
-from coldflex_cloud.prices.history import PriceHistory, Series
 from coldflex_cloud.settlement import ledger
-from coldflex_cloud.settlement.members import energy_bills_eur
-from coldflex_cloud.settlement.quarters import Volumes, settle_quarters
-from coldflex_cloud.settlement.retailer import on_retailer, without_fees
+from coldflex_cloud.settlement.ledger import MICRO_PER_EUR, POOL
+from coldflex_cloud.settlement.parts import (
+    COMPONENTS,
+    SOURCES,
+    Parts,
+    added,
+    in_whole_cents,
+    result_of,
+    summing_to,
+)
+from coldflex_cloud.storage.parts import FLEET, read_quarter_parts, read_total_parts
 from coldflex_cloud.storage.schema import ledger as entries
 from coldflex_cloud.storage.schema import member_days, settlements
-from coldflex_cloud.storage.views.quarters import FleetQuarters
-from coldflex_shared.arrays import Bools, Floats
-from coldflex_shared.timegrid import local_day
+from coldflex_cloud.storage.statements import counted_days, read_statements
+from coldflex_shared.timegrid import quarters_of
+
+Step = Literal["month", "day", "quarter"]
+NOT_ITEMISED = (
+    "Some days were settled by an earlier release, and are not itemised in full. "
+    "An operator's 'coldflex-cloud settle' for those days does that."
+)
+_BESIDE_THE_LEDGER = ("activated_at_spot", "shifting_gain", "energy_kwh")
+_POOLS_INCOME = sa.func.sum(
+    sa.case((entries.c.payee == POOL, entries.c.micro_eur), else_=-entries.c.micro_eur)
+)
 
 
 @dataclass(frozen=True)
-class Provisional:
-    """The settlement's arithmetic on today's quarters that are both metered and priced."""
+class Earnings:
+    """Income is positive. A day's amounts are whole cents, and a month's are their sums."""
 
-    quarters: int
-    pool_eur: float
-    capacity_eur: float
-    energy_eur: float
-    """Activations, imbalance and trades, against what the members pay for their energy."""
-    charges_eur: float
-    """Penalties and fees, as a negative amount."""
+    period: str
+    """A month, a day, or a quarter's start. Among quarters, a day holds what none of them does."""
+    components_eur: dict[str, float]
+    sources_eur: dict[str, float]
+    """The same money, grouped by what was gained or lost against spot."""
+    result_eur: float
+    """The sum of either: the pool or, for a member, its share."""
+    aggregator_share_eur: float
+    payout_eur: float
+    energy_kwh: float | None
+    shifting_gain_eur: float | None
+    """An estimate. It shows in the energy bill, and is no part of the result."""
+
+    @classmethod
+    def of(cls, period: str, parts: Parts) -> "Earnings":
+        result, cut = result_of(parts), parts.get("aggregator_share", 0)
+        return cls(
+            period,
+            {name: parts.get(name, 0) / MICRO_PER_EUR for name in COMPONENTS},
+            {name: source.total(parts) / MICRO_PER_EUR for name, source in SOURCES.items()},
+            *(amount / MICRO_PER_EUR for amount in (result, cut, result - cut)),
+            *(
+                parts[name] / MICRO_PER_EUR if name in parts else None
+                for name in ("energy_kwh", "shifting_gain")
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class Account:
+    """A period's parts, by each row's period and in all."""
+
+    rows: dict[str, Parts]
+    total: Parts
+    notes: tuple[str, ...]
+    provisional: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,63 +87,70 @@ class SettledDay:
     on_paper: bool
 
 
-def estimate_day(
-    fleet: FleetQuarters,
-    prices: PriceHistory,
-    rules: MarketRules,
-    day: date,
-    is_retailers: bool = False,
-) -> Provisional | None:
-    counted = np.array([local_day(time) == day for time in fleet.times])
-    counted &= ~np.isnan(fleet["metered_kw"]) & _is_priced(fleet, prices)
-    if not counted.any():
-        return None
-    volumes = _volumes(fleet, counted)
-    if is_retailers:
-        volumes, rules = on_retailer(volumes), without_fees(rules)
-    eur = {name: float(v.sum()) for name, v in settle_quarters(volumes, prices, rules).items()}
-    pool_eur = sum(eur.values()) + float(energy_bills_eur(volumes, prices).sum())
-    parts = [round(part, 2) for part in (pool_eur, eur["capacity"], eur["penalty"] + eur["fees"])]
-    pool, capacity, charges = parts
-    return Provisional(
-        int(counted.sum()), pool, capacity, round(pool - capacity - charges, 2), charges
-    )
+def quarter_name(quarter: datetime) -> str:
+    return f"{quarter:%Y-%m-%dT%H:%M:%SZ}"
 
 
-def _is_priced(fleet: FleetQuarters, prices: PriceHistory) -> Bools:
-    needed: dict[Series, Bools | bool] = {
-        Series.SPOT: True,
-        Series.IMBALANCE: True,
-        Series.CAPACITY_UP: fleet["sold_up_kw"] > 0,
-        Series.CAPACITY_DOWN: fleet["sold_down_kw"] > 0,
-        Series.BALANCING_UP: fleet["ordered_kw"] > 0,
-        Series.BALANCING_DOWN: fleet["ordered_kw"] < 0,
-    }
-    missing = [
-        np.isnan(prices.window(series, fleet.times[0], len(fleet.times))) & is_needed
-        for series, is_needed in needed.items()
-    ]
-    priced: Bools = ~np.logical_or.reduce(missing)
-    return priced
+def read_account(
+    db: sa.Connection, member: str | None, first: date, last: date, step: Step
+) -> Account:
+    """The settled days. As in a statement, a period with live days leaves out those on paper."""
+    counted, notes = counted_days(db, first, last)
+    if member is None:
+        days = _fleet_days(db, counted)
+    else:
+        own = read_statements(db, first, last, member)
+        days = {line.day: line.parts for statement in own for line in statement.days}
+    if any("energy_kwh" not in parts for parts in days.values()):
+        notes = (*notes, NOT_ITEMISED)
+    rows: dict[str, Parts] = {}
+    if step == "month":
+        for month, some in groupby(days, lambda day: f"{day:%Y-%m}"):
+            rows[month] = added(days[day] for day in some)
+    elif step == "day":
+        rows = {str(day): parts for day, parts in days.items()}
+    else:
+        for day, parts in days.items():
+            rows |= _quarters(db, member, day, parts)
+    return Account(rows, added(days.values()), notes)
 
 
-def _volumes(fleet: FleetQuarters, counted: Bools) -> Volumes:
-    def column(name: str) -> Floats:
-        return np.where(counted, np.nan_to_num(fleet[name]), 0.0)
+def _fleet_days(db: sa.Connection, days: Iterable[date]) -> dict[date, Parts]:
+    booked: dict[date, dict[str, int]] = {day: {} for day in sorted(days)}
+    query = sa.select(entries.c.day, entries.c.component, _POOLS_INCOME)
+    query = query.where(entries.c.day.in_(list(booked))).group_by(*entries.c["day", "component"])
+    for day, component, amount in db.execute(query):
+        booked[day] |= _as_part(component, int(amount))
+    for (day, _), parts in read_total_parts(db, list(booked), FLEET).items():
+        booked[day] |= {name: parts[name] for name in _BESIDE_THE_LEDGER if name in parts}
+    return {day: in_whole_cents(parts) for day, parts in booked.items()}
 
-    def unavailable(direction: str, sign: int) -> Floats:
-        kept_kw = column(f"offered_{direction}_kw") * (sign * column("declined_kw") <= 0)
-        return np.maximum(column(f"sold_{direction}_kw") - kept_kw, 0)
 
-    as_stored = ("day_ahead_kw", "intraday_kw", "intraday_cost_eur", "sold_up_kw", "sold_down_kw")
-    return Volumes(
-        fleet.times[0],
-        **{name: column(name) for name in (*as_stored, "ordered_kw", "ramped_kw")},
-        unavailable_up_kw=unavailable("up", 1),
-        unavailable_down_kw=unavailable("down", -1),
-        baseline_kw=column("drawn_kw") + column("moved_kw"),
-        metered_kw=column("drawn_kw"),
-    )
+def _as_part(component: str, pools_income: int) -> dict[str, int]:
+    """The payouts are no part: they are what the parts come to."""
+    if component == "payout":
+        return {}
+    return {component: -pools_income if component == "aggregator_share" else pools_income}
+
+
+def _quarters(db: sa.Connection, member: str | None, day: date, whole: Parts) -> dict[str, Parts]:
+    """A last row brings the quarters to the day's result and the aggregator's share."""
+    rows: dict[datetime, dict[str, int]] = defaultdict(dict)
+    for name, amounts in read_quarter_parts(db, day, member or FLEET).items():
+        # The fleet's components are the ledger's own, but it bills the members by the day.
+        if member is not None or name in (*_BESIDE_THE_LEDGER, "energy"):
+            for quarter, amount in zip(quarters_of(day), amounts.tolist(), strict=True):
+                rows[quarter][name] = amount
+    if member is None:
+        query = sa.select(entries.c.quarter, entries.c.component, _POOLS_INCOME)
+        query = query.where(entries.c.day == day, entries.c.quarter.is_not(None))
+        for quarter, name, amount in db.execute(query.group_by(*entries.c["quarter", "component"])):
+            rows[quarter] |= _as_part(name, int(amount))
+    listed = Counter(added(rows.values()))
+    rest = {name: whole[name] for name in COMPONENTS if name in whole and name not in listed}
+    rest["aggregator_share"] = whole.get("aggregator_share", 0) - listed["aggregator_share"]
+    named: dict[str, Parts] = {quarter_name(quarter): rows[quarter] for quarter in sorted(rows)}
+    return named | {str(day): summing_to(result_of(whole) - result_of(listed), rest)}
 
 
 def last_settled(db: sa.Connection, member: str | None) -> SettledDay | None:
@@ -112,4 +166,4 @@ def last_settled(db: sa.Connection, member: str | None) -> SettledDay | None:
         return None
     micro = db.scalar(sa.select(sa.func.sum(entries.c.micro_eur)).where(entries.c.day == day, paid))
     live = db.scalar(sa.select(settlements.c.terms["live"]).where(settlements.c.day == day))
-    return SettledDay(day, int(micro or 0) / ledger.MICRO_PER_EUR, on_paper=not live)
+    return SettledDay(day, int(micro or 0) / MICRO_PER_EUR, on_paper=not live)

@@ -1,7 +1,9 @@
 """A day's gates, bids and positions."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -41,9 +43,16 @@ class Bid:
 
 
 @dataclass(frozen=True)
-class Position:
+class Prices:
     quarter: datetime
     spot_eur_per_mwh: float | None
+    imbalance_eur_per_mwh: float | None
+    balancing_up_eur_per_mwh: float | None
+    balancing_down_eur_per_mwh: float | None
+
+
+@dataclass(frozen=True)
+class Position(Prices):
     day_ahead_kw: float | None
     intraday_kw: float | None
     sold_up_kw: float | None
@@ -89,13 +98,18 @@ def read_bids(db: sa.Connection, day: date) -> list[Bid]:
     return [Bid(**row) for row in db.execute(query.order_by(*bids.primary_key)).mappings()]
 
 
+def prices_of(prices: PriceHistory, quarters: Iterable[datetime]) -> list[Prices]:
+    shown = Series.SPOT, Series.IMBALANCE, Series.BALANCING_UP, Series.BALANCING_DOWN
+    return [
+        Prices(quarter, *(known(prices.at(series, quarter)) for series in shown))
+        for quarter in quarters
+    ]
+
+
 def positions_of(fleet: FleetQuarters, prices: PriceHistory) -> list[Position]:
     names = [name for name in Position.__annotations__ if name.endswith("_kw")]
-    return [
-        Position(
-            quarter,
-            known(prices.at(Series.SPOT, quarter)),
-            **{name: known(fleet[name][index]) for name in names},
-        )
-        for index, quarter in enumerate(fleet.times)
-    ]
+    positions = []
+    for index, priced in enumerate(prices_of(prices, fleet.times)):
+        power_kw: dict[str, Any] = {name: known(fleet[name][index]) for name in names}
+        positions.append(Position(**vars(priced), **power_kw))
+    return positions

@@ -1,13 +1,14 @@
 """The stores as they are now. Old news is unknown, never fine."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
-from coldflex_cloud.models.fleet import REFUSAL_LASTS, TWINS_LAST
+from coldflex_cloud.models.fleet import CLOCK_TOLERANCE, REFUSAL_LASTS, SILENT_AFTER, TWINS_LAST
 from coldflex_cloud.storage.latest import is_current, site_states
 from coldflex_cloud.storage.pauses import is_paused
 from coldflex_cloud.storage.schema import sites
@@ -17,6 +18,7 @@ Food = Literal["warm", "air-alarm", "unknown", "safe"]
 Status = Literal[
     "control", "fallback", "refusing", "observe", "opted-out", "pausing", "paused", "silent", "new"
 ]
+Silence = Literal["no-report", "disconnected", "two-gateways", "clock-ahead"]
 Sort = Literal["attention", "name", "margin", "power"]
 _state = site_states.c
 
@@ -27,7 +29,11 @@ class Store:
 
     site: str
     member: str
+    name: str | None
+    address: str | None
     status: Status
+    silence: Silence | None
+    """Why the store is not heard, if it is not. It may have reported a moment ago."""
     food: Food
     reported_at: datetime | None
     power_kw: float | None
@@ -36,6 +42,10 @@ class Store:
     unknown_cases: int | None
     margin_k: float | None
     closest_case: str | None
+
+    @property
+    def title(self) -> str:
+        return self.name or self.site
 
 
 @dataclass(frozen=True)
@@ -53,14 +63,22 @@ class Census:
 def status_of(now: datetime) -> sa.ColumnElement[str]:
     """For a query on `sites`. Only "control" is counted on for bids and activations."""
     site = sites.c
-    heard = sa.and_(site.online.is_not(False), is_current(site.reported_at, now), _is_single(now))
     return sa.case(
         (is_paused(), sa.case((site.mode == "paused", "paused"), else_="pausing")),
         (site.reported_at.is_(None), "new"),
-        (~heard, "silent"),
+        (_silence(now).is_not(None), "silent"),
         (site.mode == "paused", "opted-out"),
         (sa.and_(site.mode == "control", site.refused_at >= now - REFUSAL_LASTS), "refusing"),
         else_=site.mode,
+    )
+
+
+def _silence(now: datetime) -> sa.ColumnElement[str]:
+    return sa.case(
+        (sites.c.reported_at < now - SILENT_AFTER, "no-report"),
+        (sites.c.reported_at > now + CLOCK_TOLERANCE, "clock-ahead"),
+        (~_is_single(now), "two-gateways"),
+        (sites.c.online.is_(False), "disconnected"),
     )
 
 
@@ -82,8 +100,9 @@ def _stores(now: datetime, member: str | None) -> sa.Subquery:
     )
     current = sa.and_(_state.site == sites.c.site, is_current(_state.time, now))
     query = sa.select(
-        *sites.c["site", "member", "reported_at"],
+        *sites.c["site", "member", "name", "address", "reported_at"],
         status_of(now).label("status"),
+        _silence(now).label("silence"),
         food.label("food"),
         *_state["power_kw", "cases", "warm_cases", "unknown_cases", "margin_k", "closest_case"],
     )
@@ -106,9 +125,9 @@ def find_stores(
     store, query = stores.c, sa.select(stores)
     if text := search.strip():
         # Folded here, since SQLite knows the case of ASCII letters alone, and not of Ø.
-        members = db.scalars(sa.select(sites.c.member).distinct())
-        named = [name for name in members if text.casefold() in name.casefold()]
-        query = query.where(store.site.icontains(text, autoescape=True) | store.member.in_(named))
+        labels = db.execute(sa.select(*sites.c["site", "member", "name", "address"]))
+        found = [row.site for row in labels if text.casefold() in _searched(row)]
+        query = query.where(store.site.in_(found))
     if food is not None:
         query = query.where(store.food == food)
     if status is not None:
@@ -118,11 +137,15 @@ def find_stores(
             sa.case({name: rank for rank, name in enumerate(get_args(Food))}, value=store.food),
             store.status == "control",
         ],
-        "name": [],
+        "name": [sa.func.coalesce(store.name, store.site)],
         "margin": [store.margin_k.nulls_last()],
         "power": [store.power_kw.desc().nulls_last()],
     }
     return read_page(db, query.order_by(*orders[sort], store.site), window, Store)
+
+
+def _searched(labels: Iterable[str | None]) -> str:
+    return "\n".join(filter(None, labels)).casefold()
 
 
 def find_store(db: sa.Connection, now: datetime, member: str | None, site: str) -> Store | None:
