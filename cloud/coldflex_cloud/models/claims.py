@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.models.fleet import SitePlan
 from coldflex_shared.arrays import Bools, Floats
 from coldflex_shared.messages import Answer
@@ -15,6 +16,11 @@ _PAID_PER_PEAK = 1.5
 _FEWEST_QUIET_QUARTERS = 16
 _TOLERATED_BIAS = 0.05
 _REBOUND_QUARTERS = 12
+# Two hours prove less than a day, and a store's thermostats scatter: these take more evidence.
+_QUARTERS_BEFORE = 8
+_TOLERATED_BIAS_BEFORE = 0.2
+_TOLERATED_SHORTFALL = 0.2
+_SCATTERS = 3.0
 
 
 def quiet_quarters(due_kw: Floats) -> Bools:
@@ -28,6 +34,54 @@ def plan_bias_kw(planned_kw: Floats, metered_kw: Floats, quiet: Bools) -> Floats
 
     It is zero unless the mean error is both above 5 % and larger than the errors' scatter.
     """
+    bias_kw, scatter_kw, mean_kw, count = _errors(planned_kw, metered_kw, quiet)
+    is_clear = np.abs(bias_kw) > np.maximum(_TOLERATED_BIAS * mean_kw, scatter_kw)
+    return np.where(is_clear & (count >= _FEWEST_QUIET_QUARTERS), bias_kw, 0.0)
+
+
+def bias_before_orders_kw(
+    planned_kw: Floats, metered_kw: Floats, due_kw: Floats, quiet: Bools
+) -> Floats:
+    """[site, quarter]: for plans that are off only in the hours when orders are likely.
+
+    A steady error of over 20 % in the two hours before an activation is taken to last through it.
+    Only one that would pass for delivery is, or a store could gain by drawing more beforehand.
+    """
+    bias_kw = np.zeros_like(planned_kw)
+    for first in (np.flatnonzero(quiet[:-1] & ~quiet[1:]) + 1).tolist():
+        before = np.flatnonzero(quiet[:first])[-_QUARTERS_BEFORE:]
+        errors = _errors(planned_kw[:, before], metered_kw[:, before], quiet[before])
+        error_kw, scatter_kw, mean_kw, count = errors
+        least_kw = np.maximum(_TOLERATED_BIAS_BEFORE * mean_kw, _SCATTERS * scatter_kw)
+        end = first + int(np.argmax(np.append(quiet[first:], True)))
+        flatters = np.outer(error_kw, np.sign(ramp(due_kw)[first:end])) > least_kw[:, None]
+        bias_kw[:, first:end] = (error_kw * (count == _QUARTERS_BEFORE))[:, None] * flatters
+    return bias_kw
+
+
+def honoured_share(
+    planned_kw: Floats, metered_kw: Floats, asked_kw: Floats, quiet: Bools
+) -> Floats:
+    """By site, what it delivered of `asked_kw`, which is positive for up; 1 unless clearly short.
+
+    It is measured against the median called store, since feedback may have asked less of all.
+    """
+    asked_kw = np.where(np.isnan(planned_kw - metered_kw), 0.0, asked_kw)
+    moved_kw = np.nansum(np.sign(asked_kw) * (planned_kw - metered_kw), axis=1)
+    due_kw, share = np.abs(asked_kw).sum(axis=1), np.ones(len(asked_kw))
+    if (called := due_kw > 0).any():
+        due_kw = due_kw * np.clip(np.median(moved_kw[called] / due_kw[called]), 0, 1)
+        chance_kw = _errors(planned_kw, metered_kw, quiet)[1] * np.sqrt((asked_kw != 0).sum(axis=1))
+        tolerated_kw = np.maximum(_TOLERATED_SHORTFALL * due_kw, _SCATTERS * chance_kw)
+        short = (due_kw > 0) & (due_kw - moved_kw > tolerated_kw)
+        share[short] = np.maximum(moved_kw[short], 0) / due_kw[short]
+    return share
+
+
+def _errors(
+    planned_kw: Floats, metered_kw: Floats, quiet: Bools
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """By site, in the quiet quarters: the mean error, its scatter, the mean power, the count."""
     counted = quiet & ~np.isnan(planned_kw - metered_kw)
     count = counted.sum(axis=1)
 
@@ -36,8 +90,7 @@ def plan_bias_kw(planned_kw: Floats, metered_kw: Floats, quiet: Bools) -> Floats
 
     bias_kw = mean(planned_kw - metered_kw)
     scatter_kw = np.sqrt(mean((planned_kw - metered_kw - bias_kw[:, None]) ** 2))
-    is_clear = np.abs(bias_kw) > np.maximum(_TOLERATED_BIAS * mean(metered_kw), scatter_kw)
-    return np.where(is_clear & (count >= _FEWEST_QUIET_QUARTERS), bias_kw, 0.0)
+    return bias_kw, scatter_kw, mean(metered_kw), count
 
 
 def is_possible_answer(answer: Answer, peak_kw: float | None) -> bool:

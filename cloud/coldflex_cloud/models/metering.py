@@ -21,6 +21,8 @@ _NOISE_KW = 0.05
 _SLACK_KWH = 0.3
 _COARSE_STEPS_KWH = (100.0, 10.0, 1.0)
 _LEAP_FACTOR = 5.0
+# No compressor that starts adds this much.
+_LARGEST_START_KW = 50.0
 _STILL_UNCONFIRMED_S = 900.0
 _LONGEST_STANDSTILL_S = 7200.0
 # A few readings of power can all miss a compressor's run, so they prove less than many.
@@ -81,7 +83,8 @@ def read_meter(samples: Floats, edges_s: Floats) -> Metered:
         energy_kwh = within_edges(np.where(known, step_kwh, 0.0))
         return np.where(covered, energy_kwh * 3600 / length_s, np.nan)
 
-    is_possible = (read_kw >= -_NOISE_KW) & (read_kw < _IMPLAUSIBLE_KW)
+    most_kw = _most_possible_kw(read_kw)
+    is_possible = (read_kw >= -_NOISE_KW) & (read_kw < most_kw)
     power_kw = np.where(is_possible, np.maximum(read_kw, 0), np.nan)
     total_kwh = np.where(np.abs(total_kwh) < _LARGEST_TOTAL_KWH, total_kwh, np.nan)
     by_power_kwh = (power_kw[1:] + power_kw[:-1]) / 2 * step_s / 3600
@@ -105,7 +108,7 @@ def read_meter(samples: Floats, edges_s: Floats) -> Metered:
     # Where the total keeps falling back, two meters are mixed, and so are their powers.
     disagrees = (apart & (high_kw > 0)) | (within_edges(counted_kwh < 0) > 2) & (low_kw < high_kw)
     is_reversed = within_edges(read_kw[1:] < -_NOISE_KW) > 0
-    is_absurd = within_edges(read_kw[1:] >= _IMPLAUSIBLE_KW) > 0
+    is_absurd = within_edges(read_kw[1:] >= most_kw) > 0
     is_moving = within_edges(counted_kwh > 0) > 0
     faults = {
         Fault.REVERSED: is_reversed,
@@ -117,6 +120,14 @@ def read_meter(samples: Floats, edges_s: Floats) -> Metered:
     }
     found = {fault: where for fault, where in faults.items() if where.any()}
     return Metered(np.where(disagrees, np.nan, booked_kw), found)
+
+
+def _most_possible_kw(read_kw: Floats) -> float:
+    """One reading that towers over all the others was misread."""
+    known_kw = np.sort(read_kw[read_kw < _IMPLAUSIBLE_KW])
+    if len(known_kw) < _MANY_READINGS:
+        return _IMPLAUSIBLE_KW
+    return min(_LEAP_FACTOR * max(float(known_kw[-2]), 0) + _LARGEST_START_KW, _IMPLAUSIBLE_KW)
 
 
 def _coarse_step_kwh(total_kwh: Floats) -> float:

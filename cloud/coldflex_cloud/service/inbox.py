@@ -31,6 +31,7 @@ from coldflex_cloud.storage.documents import (
 )
 from coldflex_cloud.storage.positions import (
     forget_orders,
+    read_awards,
     read_orders,
     replace_awards,
     write_orders,
@@ -56,7 +57,17 @@ class TsoInbox:
         self._account, self._live = context.config.trading.account, context.config.trading.live
 
     def read(self, engine: sa.Engine, now: datetime) -> bool:
-        """True if there was any file. One leaves the inbox only after its effects are committed."""
+        """True if there may be something to send. A folder that fails holds up nothing else."""
+        try:
+            return self._read_letters(engine, now)
+        except OSError as error:
+            with engine.begin() as db:
+                message = f"cannot work through the {self._side} inbox: {error}"
+                raise_alert(db, now, "tso-document", f"{self._side}:{now:%Y-%m-%dT%H}", message)
+            return True
+
+    def _read_letters(self, engine: sa.Engine, now: datetime) -> bool:
+        """A file leaves the inbox only after its effects are committed."""
         letters = self._mailbox.receive()
         for letter in letters:
             document, header = _contents(letter)
@@ -98,13 +109,17 @@ class TsoInbox:
         record_received(db, sender, name, letter.path.read_bytes(), now)
 
     def _book_result(self, db: sa.Connection, result: Allocation, now: datetime) -> None:
-        """A result that answers none of our bids leaves our awards as they are."""
+        """It replaces our awards in the hours and directions whose bids it answers."""
         if not self._is_in_mode(db, result.start):
             raise InputError("the result is from before the change between paper and live")
-        matched = match_result(result, read_sent_bids(db, "capacity", result.start, result.end))
+        bids = read_sent_bids(db, "capacity", result.start, result.end)
+        matched = match_result(result, bids)
         self._report(db, result.header, matched.strays, now)
-        if matched.ours.series:
-            replace_awards(db, result.start, result.end, awards_of(matched.ours))
+        named = {series.bid_mrid or series.mrid for series in matched.ours.series}
+        answered = {(bid.points[0].start, bid.direction) for bid in bids if bid.mrid in named}
+        before = read_awards(db, result.start, (result.end - result.start) // QUARTER)
+        kept = [award for award in before if (award.start, award.direction) not in answered]
+        replace_awards(db, result.start, result.end, [*kept, *awards_of(matched.ours)])
 
     def _answer(self, db: sa.Connection, activation: Activation, now: datetime) -> None:
         """A late answer leaves us bound, so then the order is taken whatever the fleet can do."""

@@ -8,7 +8,13 @@ import numpy as np
 import sqlalchemy as sa
 
 from coldflex_cloud.markets.ramp import ramp
-from coldflex_cloud.models.claims import plan_bias_kw, quiet_quarters, shown_headroom_kw
+from coldflex_cloud.models.claims import (
+    bias_before_orders_kw,
+    honoured_share,
+    plan_bias_kw,
+    quiet_quarters,
+    shown_headroom_kw,
+)
 from coldflex_cloud.settlement.members import VOLUME_ARRAYS, MemberVolumes
 from coldflex_cloud.settlement.quarters import Volumes
 from coldflex_cloud.storage.intraday import read_due_kw
@@ -68,9 +74,11 @@ def _without_revoked(
 
 def _as_borne_out(site: SiteQuarters, due_kw: Floats) -> tuple[SiteQuarters, list[tuple[str, str]]]:
     """Baselines and headroom as the meters show them. `due_kw` begins a day earlier."""
-    metered_kw = site["metered_kw"]
-    bias_kw = plan_bias_kw(site["baseline_kw"], metered_kw, quiet_quarters(due_kw)[96:])
-    baseline_kw = np.maximum(site["baseline_kw"] - bias_kw[:, None], 0)
+    metered_kw, quiet = site["metered_kw"], quiet_quarters(due_kw)[96:]
+    bias_kw = plan_bias_kw(site["baseline_kw"], metered_kw, quiet)
+    baseline_kw = site["baseline_kw"] - bias_kw[:, None]
+    passing_kw = bias_before_orders_kw(baseline_kw, metered_kw, due_kw[96:], quiet)
+    baseline_kw = np.maximum(baseline_kw - passing_kw, 0)
     is_moved = (ramp(due_kw)[96:] != 0) & ~np.isnan(metered_kw + baseline_kw)
     drawn_kw = np.where(is_moved, baseline_kw, metered_kw)
     up_kw, down_kw, is_false = shown_headroom_kw(site["up_kw"], site["down_kw"], drawn_kw, bias_kw)
@@ -84,7 +92,21 @@ def _as_borne_out(site: SiteQuarters, due_kw: Floats) -> tuple[SiteQuarters, lis
         for name, count in zip(site.sites, is_false[:, 1:-1].sum(axis=1).tolist(), strict=True)
         if count
     ]
+    remarks += [
+        (site.sites[row], "planned far from its meter before an activation: corrected")
+        for row in np.flatnonzero(passing_kw.any(axis=1))
+    ]
     shown = {"baseline_kw": baseline_kw, "up_kw": up_kw, "down_kw": down_kw}
+    parts = _fractions(np.nan_to_num(site["dispatched_kw"]), np.zeros_like(metered_kw))
+    for way, sign in (("up", 1), ("down", -1)):
+        is_asked = (np.sign(due_kw[96:]) == sign) & (site["dispatched_kw"] > 0)
+        share = honoured_share(baseline_kw, metered_kw, is_asked * parts * ramp(due_kw)[96:], quiet)
+        shown[f"{way}_kw"] = shown[f"{way}_kw"] * share[:, None]
+        remarks += [
+            (name, f"delivered {own:.0%} of its part {way}: that much of its headroom is paid")
+            for name, own in zip(site.sites, share.tolist(), strict=True)
+            if own < 1
+        ]
     return SiteQuarters(site.sites, site.columns | shown), remarks
 
 

@@ -40,6 +40,11 @@ def but(minutes, wrong, right=TOTAL):
         (NAN, but([20], 0), [6.5, NAN, 6.5], Fault.JUMPED),
         (0, TOTAL, 6.5, Fault.NO_POWER),
         (6500, TOTAL, 6.5, Fault.NO_POWER),
+        (but([20], 900, 6.5), NAN, [6.5, NAN, 6.5], Fault.NO_POWER),
+        (but([20], 900, 6.5), TOTAL, 6.5, Fault.NO_POWER),
+        (but([20], 36.5, 6.5), NAN, [6.5, 8.5, 6.5], None),  # 30 kW more for one of 15 minutes
+        (6.5, TOTAL * 1000, 6.5, Fault.JUMPED),  # in Wh
+        (6.5, (TOTAL + 65_514) % 65_536, 6.5, Fault.JUMPED),
         (6.5, TOTAL * 2, NAN, Fault.DISAGREES),
         (6.5, TOTAL / 10, NAN, Fault.DISAGREES),
     ],

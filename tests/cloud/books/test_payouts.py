@@ -195,6 +195,43 @@ def test_a_biased_plan_neither_hides_a_shortfall_nor_makes_one(db, bias_kw):
 
 
 @sqlite_only
+@pytest.mark.parametrize(
+    ("name", "quarters", "flagged"),
+    [("baseline_kw", slice(28, 56), True), ("metered_kw", slice(28, 39), False)],
+)
+def test_neither_planning_nor_drawing_more_around_an_order_hides_a_shortfall(
+    db, name, quarters, flagged
+):
+    day = Day(db)
+    day.activate("up", delivered=0.7)
+    day.site[name][0, quarters] += 30
+    assert day.settle() == [425] * 4
+    assert day.booked["penalty"] == -1
+    assert bool(day.members["s0"].flags) == flagged and not day.members["s1"].flags
+
+
+@sqlite_only
+@pytest.mark.parametrize("direction", ["up", "down"])
+@pytest.mark.parametrize(
+    ("missing_kw", "scatter_kw", "lost_cents"),
+    [(25, 0, 1000), (15, 0, 200), (4, 0, 0), (25, 10, 0)],
+)
+def test_headroom_that_an_order_shows_to_be_missing_is_not_paid(
+    db, direction, missing_kw, scatter_kw, lost_cents
+):
+    """s0 holds 25 kW for 10 EUR. With 10 of 25 kW delivered, 20 of its 50 kW are shown."""
+    day = Day(db)
+    day.activate(direction)
+    day.site["metered_kw"][0, 40] += missing_kw if direction == "up" else -missing_kw
+    day.site["metered_kw"][0, :32] += scatter_kw * 1.6 * (-1) ** np.arange(32)
+    without_reserve = day.settle()
+    day.sell(direction, [25] * 4)
+    for_reserve = np.subtract(day.settle(), without_reserve)
+    assert for_reserve[0] == pytest.approx(1000 - lost_cents, abs=1)
+    assert for_reserve.sum() == 4000 and bool(day.members["s0"].flags) == bool(lost_cents)
+
+
+@sqlite_only
 def test_a_day_settled_on_the_stores_word_stays_so(db):
     day = Day(db)
     day.sell("up", [25] * 4)

@@ -12,7 +12,9 @@ from coldflex_cloud.markets.cim.activation import Activation
 from coldflex_cloud.markets.cim.breaches import Breach
 from coldflex_cloud.markets.cim.documents import load_document, write_document
 from coldflex_cloud.markets.cim.parts import Coded
+from coldflex_cloud.markets.cim.tso_side import capacity_result
 from coldflex_cloud.markets.folders import Mailbox
+from coldflex_cloud.markets.products import Award
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.alerts.markets import alert_on_silence
 from coldflex_cloud.service.context import open_context
@@ -20,7 +22,7 @@ from coldflex_cloud.service.inbox import TsoInbox
 from coldflex_cloud.service.mailboxes import open_mailboxes
 from coldflex_cloud.service.outbox import deliver_documents
 from coldflex_cloud.storage import schema
-from coldflex_shared.timegrid import DAY, MINUTE, QUARTER, day_start
+from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, day_start
 from tests.cloud.service.rig import D, at
 from tests.cloud.tso import samples
 from tests.cloud.tso.samples import EARLY, NOON, ORDER, RESULT
@@ -142,6 +144,32 @@ def test_another_products_result_leaves_our_award_alone(post):
     assert len(post.alerts("unmatched-series")) == 4
     post.send(anew(RESULT, "mixed", series=(replace(of_mw(ours, 25), bid_mrid="not-ours"), ours)))
     assert [row.quantity_kw for row in post.rig.rows(schema.awards)] == [2000]
+
+
+@sqlite_only
+def test_a_result_for_some_of_our_bids_leaves_the_other_awards_alone(post):
+    later = Award(NOON + HOUR, "up", 1000, 20)
+    other = capacity_result(samples.CAPACITY, [later], EARLY)
+    at_noon, after = (
+        [s for s in other.series if s.points[0].start == t] for t in (NOON, later.start)
+    )
+    post.send(RESULT)
+    post.send(anew(other, "second hour", series=tuple(after)))
+    assert [row.quantity_kw for row in post.rig.rows(schema.awards)] == [3000, 1000]
+    post.send(anew(other, "noon is not accepted after all", series=tuple(at_noon)))
+    assert [row.quantity_kw for row in post.rig.rows(schema.awards)] == [1000]
+
+
+@sqlite_only
+def test_a_capacity_folder_that_cannot_be_read_does_not_silence_an_order(new_rig, tmp_path):
+    (tmp_path / "results").write_text("a file where the folder should be")
+    trading = {"capacity_inbox": tmp_path / "results", "capacity_outbox": tmp_path / "bids"}
+    rig = new_rig(stores=0, live=True, start=NOON, trading=trading)
+    rig.tso_box.send(ORDER)
+    rig.step_service()
+    assert len(list(rig.tso_box.inbox.glob("*.xml"))) == 2  # the acknowledgement and the response
+    (alert,) = rig.rows(schema.alerts, kind="tso-document")
+    assert "capacity inbox" in alert.message
 
 
 def test_a_rejected_unavailable_leaves_us_bound(post):
