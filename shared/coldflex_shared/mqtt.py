@@ -1,6 +1,7 @@
 """A Link over MQTT: QoS 1, a last will, and reconnection for as long as it runs."""
 
 import asyncio
+import itertools
 import logging
 import random
 import socket
@@ -9,7 +10,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import TracebackType
-from typing import Self
+from typing import NamedTuple, Self
 
 import aiomqtt
 from pydantic import ValidationError
@@ -17,12 +18,12 @@ from pydantic import ValidationError
 from coldflex_shared.broker import BrokerSettings as BrokerSettings
 from coldflex_shared.broker import tls_context
 from coldflex_shared.link import Received
-from coldflex_shared.messages import MAX_MESSAGE_BYTES, Message, Status
+from coldflex_shared.messages import MAX_MESSAGE_BYTES, Dispatch, Message, Pause, Status
 from coldflex_shared.topics import TOPICS, Topic, parse_path, subscriptions, topic_of
 
 log = logging.getLogger(__name__)
 
-_CLOUD_IN_FLIGHT, _GATEWAY_IN_FLIGHT = 20, 4
+_CLOUD_IN_FLIGHT, _GATEWAY_IN_FLIGHT = 200, 4
 _OUTGOING_LIMIT = 50_000
 INBOX_BYTES = 96 * 1024 * 1024
 _BYTES_TO_HOLD_ONE = 300
@@ -31,6 +32,16 @@ _TWIN = (
     "the broker keeps dropping this connection, so another gateway probably runs with this site id "
     "or certificate; stop one of them"
 )
+
+
+class _Queued(NamedTuple):
+    """Sorts a dispatch or a pause before whatever else waits, and otherwise by age."""
+
+    can_wait: bool
+    number: int
+    path: str
+    payload: str
+    retain: bool
 
 
 @dataclass(frozen=True)
@@ -75,8 +86,10 @@ class MqttLink:
         self.received: Counter[str] = Counter()
         self.arrived = asyncio.Event()
         self._broker, self._share, self._tls = broker, share, tls_context(broker)
+        self._in_flight = _GATEWAY_IN_FLIGHT if site else _CLOUD_IN_FLIGHT
         self._inbox: deque[tuple[Topic, str | None, bytes, bool]] = deque()
-        self._outgoing: asyncio.Queue[tuple[str, str, bool]] = asyncio.Queue(_OUTGOING_LIMIT)
+        self._outgoing = asyncio.PriorityQueue[_Queued](_OUTGOING_LIMIT)
+        self._numbers = itertools.count()
 
     @property
     def backlogged(self) -> bool:
@@ -112,7 +125,8 @@ class MqttLink:
             return False
         topic = topic_of(message)
         path = topic.path(site or self.site)
-        self._outgoing.put_nowait((path, message.model_dump_json(), topic.retained))
+        place = not isinstance(message, Dispatch | Pause), next(self._numbers)
+        self._outgoing.put_nowait(_Queued(*place, path, message.model_dump_json(), topic.retained))
         self.sent[path] += 1
         return True
 
@@ -157,7 +171,7 @@ class MqttLink:
                 )
             finally:
                 self.connected = False
-                self._outgoing = asyncio.Queue(_OUTGOING_LIMIT)
+                self._outgoing = asyncio.PriorityQueue(_OUTGOING_LIMIT)
             # Jitter keeps a fleet from reconnecting in step. The cloud is one client, and hurries
             # so as to be back before the gateways resend.
             longest = 30 if self.site else 2
@@ -178,8 +192,7 @@ class MqttLink:
 
     async def _converse(self) -> None:
         async with self._new_client() as client:
-            in_flight = _GATEWAY_IN_FLIGHT if self.site else _CLOUD_IN_FLIGHT
-            client.pending_calls_threshold = in_flight + 1
+            client.pending_calls_threshold = self._in_flight + 1
             paths = self._share.subscriptions() if self._share else subscriptions(self.site)
             await client.subscribe([(path, 1) for path in paths])
             self.connected, self.trouble = True, None
@@ -188,7 +201,7 @@ class MqttLink:
             if self.site is not None:
                 self.send(Status(online=True))
             async with asyncio.TaskGroup() as tasks:
-                for _ in range(in_flight):
+                for _ in range(self._in_flight):
                     tasks.create_task(self._publish(client))
                 async for incoming in client.messages:
                     self._accept(incoming.topic.value, incoming.payload, bool(incoming.retain))
@@ -211,14 +224,15 @@ class MqttLink:
             will=will,
             timeout=broker.timeout_s,
             keepalive=30,
+            max_inflight_messages=self._in_flight,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         outgoing = self._outgoing
         while True:
-            path, payload, retain = await outgoing.get()
-            await client.publish(path, payload, qos=1, retain=retain)
+            queued = await outgoing.get()
+            await client.publish(queued.path, queued.payload, qos=1, retain=queued.retain)
             outgoing.task_done()
 
     def _accept(self, path: str, payload: bytes, retained: bool) -> None:

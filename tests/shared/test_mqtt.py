@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import aiomqtt
 import pytest
 
-from coldflex_shared.messages import MAX_MESSAGE_BYTES, CommandAck, PriceSignal, Status
+from coldflex_shared.messages import MAX_MESSAGE_BYTES, CommandAck, Dispatch, PriceSignal, Status
 from coldflex_shared.mqtt import MqttLink
 from coldflex_shared.topics import parse_path
 from tests.services import until
@@ -30,6 +30,18 @@ async def test_a_late_gateway_gets_the_retained_prices_and_is_known_by_its_topic
             assert (await next_of(gateway, PriceSignal)).message == PRICES
             gateway.send(ACK)
             assert (await next_of(cloud, CommandAck)).site == "north"
+
+
+async def test_a_dispatch_passes_what_is_waiting_to_be_sent(mosquitto):
+    when = {"issued_at": NOON, "expires_at": NOON}
+    async with MqttLink(mosquitto.settings) as cloud, MqttLink(mosquitto.settings, "a") as gateway:
+        await until(lambda: cloud.connected and gateway.connected)
+        for name in "ba":
+            cloud.send(PRICES.model_copy(update={"id": f"prices {name}"}))
+            cloud.send(Dispatch(id=f"dispatch {name}", segments=(), **when), "a")
+        await until(lambda: gateway.received.total() == 4)
+        heard = [arrival.message.id for arrival in gateway.receive()]
+    assert heard == ["dispatch b", "dispatch a", "prices b", "prices a"]
 
 
 async def test_links_come_back_after_a_broker_restart(mosquitto):

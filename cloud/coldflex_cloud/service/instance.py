@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Iterable
+from contextlib import closing
 from functools import partial
 
 import sqlalchemy as sa
@@ -15,6 +16,7 @@ from coldflex_cloud.prices.fetch import refresh_prices
 from coldflex_cloud.service.allowance import Allowance
 from coldflex_cloud.service.credentials.enrolment import broker_of
 from coldflex_cloud.service.ingest import Ingest
+from coldflex_cloud.service.job_process import JobProcess
 from coldflex_cloud.service.service import Service
 from coldflex_cloud.service.workers import POLL_S, Workers
 from coldflex_cloud.storage.leadership import Election, Term, read_share_group
@@ -76,7 +78,9 @@ class Instance:
                     if self._term is None:
                         self._workers.note_success("leading")
                     else:
-                        await self._lead(self._term, prices)
+                        jobs = JobProcess(self._config, self._term.number, self._clock, prices)
+                        with closing(jobs):
+                            await self._lead(self._term, prices, jobs)
                 except* Exception as group:  # noqa: BLE001
                     self._workers.note_failure("leading", group.exceptions[0])
                 finally:
@@ -88,7 +92,7 @@ class Instance:
         finally:
             election.close()
 
-    async def _lead(self, term: Term, prices: PriceFeed) -> None:
+    async def _lead(self, term: Term, prices: PriceFeed, jobs: JobProcess) -> None:
         def send(outgoing: Iterable[Outgoing]) -> None:
             if term.is_sure:
                 self._send(outgoing)
@@ -96,7 +100,7 @@ class Instance:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(_keep_confirming(term))
             # Built anew, since another leader may have been at work meanwhile.
-            parts = self._config, term.engine, self.link, self._clock, prices
+            parts = self._config, term.engine, self.link, self._clock, prices, jobs
             service = await asyncio.to_thread(Service, *parts)
             self._workers.note_success("leading")
             log.info("%s leads, in term %d", self._name, term.number)

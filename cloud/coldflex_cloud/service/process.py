@@ -2,10 +2,8 @@
 
 import asyncio
 import fcntl
-import gc
 import logging
 import signal
-import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, contextmanager
@@ -17,6 +15,7 @@ from coldflex_cloud.config import CloudConfig
 from coldflex_cloud.installation import database_of, prices_of
 from coldflex_cloud.service.changeover import check_free_to_leave
 from coldflex_cloud.service.instance import Instance
+from coldflex_cloud.service.workers import prepare_interpreter
 from coldflex_cloud.storage.database import DatabaseDownError
 from coldflex_cloud.web.server import serve_console
 from coldflex_shared.clock import Clock
@@ -26,8 +25,6 @@ log = logging.getLogger(__name__)
 
 # One for each worker, and as many for those of an earlier term that have yet to return.
 _THREADS = 32
-_SWITCH_INTERVAL_S = 1e-4
-_OBJECTS_PER_COLLECTION = 50_000
 _DATABASE_ATTEMPTS = 60
 
 
@@ -74,15 +71,7 @@ async def _wait_for_database(config: CloudConfig, stopped: asyncio.Event) -> sa.
 
 
 def _prepare_process() -> asyncio.Event:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    for package in ("coldflex_cloud", "coldflex_shared"):
-        logging.getLogger(package).setLevel(logging.INFO)
-    # Sending an order to 3,000 stores gives up the interpreter at every socket call. While a
-    # settlement is computing, getting it back would take the default 5 ms each time.
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    gc.freeze()  # so that collections do not walk all that was imported
-    # At the default of 700, collecting is a quarter of the time that a large dispatch takes.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    prepare_interpreter()
     loop, stopped = asyncio.get_running_loop(), asyncio.Event()
     loop.set_default_executor(ThreadPoolExecutor(_THREADS))
     for number in (signal.SIGINT, signal.SIGTERM):

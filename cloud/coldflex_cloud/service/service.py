@@ -10,18 +10,16 @@ from coldflex_cloud.markets.simulated_tso import SimulatedTso
 from coldflex_cloud.prices.feed import PriceFeed
 from coldflex_cloud.service.alerts.watch import Watcher
 from coldflex_cloud.service.alerts.webhook import Webhook
-from coldflex_cloud.service.broadcast import Broadcaster
-from coldflex_cloud.service.calendar import day_jobs, quarter_jobs
 from coldflex_cloud.service.changeover import enter_mode
 from coldflex_cloud.service.context import open_context
 from coldflex_cloud.service.correspondence import Correspondence
 from coldflex_cloud.service.dispatcher import Dispatcher
 from coldflex_cloud.service.inbox import TsoInbox
 from coldflex_cloud.service.ingest import Ingest
+from coldflex_cloud.service.job_runner import JobRunner, Jobs
 from coldflex_cloud.service.mailboxes import open_mailboxes
 from coldflex_cloud.service.outbox import counterparty, deliver_documents
 from coldflex_cloud.service.pausing import PauseSender
-from coldflex_cloud.service.schedule import Schedule
 from coldflex_cloud.service.workers import Worker
 from coldflex_cloud.storage.retention import Retention
 from coldflex_shared.clock import Clock
@@ -29,11 +27,20 @@ from coldflex_shared.link import Link, Outgoing
 
 # Seconds on the wall, whatever the clock's speed: it bounds how long an order lies unseen.
 _ORDER_POLL_S = 0.1
+_PLAN_POLL_S = 5.0
 
 
 class Service:
+    """Without `jobs`, it runs them in this process."""
+
     def __init__(
-        self, config: CloudConfig, engine: sa.Engine, link: Link, clock: Clock, prices: PriceFeed
+        self,
+        config: CloudConfig,
+        engine: sa.Engine,
+        link: Link,
+        clock: Clock,
+        prices: PriceFeed,
+        jobs: Jobs | None = None,
     ) -> None:
         self._engine, self._link, self._clock, self._prices = engine, link, clock, prices
         with engine.begin() as db:
@@ -55,9 +62,7 @@ class Service:
                 TsoInbox(context, capacity, self.dispatcher.can_deliver, "capacity")
             )
         self._correspondence = Correspondence(context, engine, self._mailboxes)
-        self._broadcaster = Broadcaster(context)
-        self._quarter_jobs = Schedule("quarter jobs", engine, quarter_jobs(context), clock)
-        self._day_jobs = Schedule("day jobs", engine, day_jobs(context), clock)
+        self._jobs, self._fleet = jobs or JobRunner(context, engine, clock), context.fleet
         self._pauses = PauseSender()
         self._watcher = Watcher(engine, config.console)
         self._webhook = Webhook(engine, config.console)
@@ -79,6 +84,7 @@ class Service:
             Worker("answering the TSO", self._answer_tso, _ORDER_POLL_S),
             Worker("quarter-hourly jobs", self._run_quarter_jobs),
             Worker("daily jobs", self._run_day_jobs),
+            Worker("reading new plans", self._read_plans, _PLAN_POLL_S),
             Worker("sending pauses", self._send_pauses),
             Worker("watching for alerts", lambda: self._watcher.step(self._clock.now()), 1.0),
             Worker("calling the webhook", lambda: self._webhook.step(self._clock.now()), 1.0),
@@ -88,14 +94,15 @@ class Service:
 
     def _run_day_jobs(self) -> None:
         self._prices.refresh(self._clock.now())
-        self._day_jobs.run_due()
+        self._jobs.run_daily()
 
     def _run_quarter_jobs(self) -> list[Outgoing]:
-        self._quarter_jobs.run_due()
-        if not self._link.connected:
-            return []
+        return self._jobs.run_quarterly(self._link.connections if self._link.connected else None)
+
+    def _read_plans(self) -> None:
+        """As they come, so that an order finds them parsed."""
         with self._engine.connect() as db:
-            return self._broadcaster.due(db, self._clock.now(), self._link.connections)
+            self._fleet.read(db, self._clock.now())
 
     def _answer_tso(self) -> list[Outgoing]:
         if self._paper_tso is not None:

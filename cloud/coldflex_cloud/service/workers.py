@@ -1,7 +1,9 @@
 """Blocking work in threads, so that none holds up MQTT or another, and no failure ends it."""
 
 import asyncio
+import gc
 import logging
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -20,7 +22,30 @@ Send = Callable[[Iterable[Outgoing]], None]
 # Seconds on the wall, whatever the clock's speed.
 POLL_S = 0.2
 _AFTER_FAILURE_S = 1.0
-_FORESEEN = (sa.exc.DBAPIError, sa.exc.TimeoutError, OSError, InputError, LeadershipLostError)
+FORESEEN = (sa.exc.DBAPIError, sa.exc.TimeoutError, OSError, InputError, LeadershipLostError)
+_SWITCH_INTERVAL_S = 1e-4
+_OBJECTS_PER_COLLECTION = 50_000
+
+
+class WorkFailed(Exception):
+    """In another process. `trace` is empty for a failure that was foreseen."""
+
+    def __init__(self, cause: str, trace: str = "") -> None:
+        super().__init__(cause)
+        self.trace = trace
+
+
+def prepare_interpreter() -> None:
+    """For a process whose threads do the service's work."""
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    for package in ("coldflex_cloud", "coldflex_shared"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    # A thread gives up the interpreter at every socket call. While another is computing, getting
+    # it back would take the default 5 ms each time.
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.freeze()  # so that collections do not walk all that was imported
+    # At the default of 700, collecting is a quarter of the time that a large dispatch takes.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
 
 @dataclass(frozen=True)
@@ -56,8 +81,10 @@ class Workers:
 
     def note_failure(self, name: str, error: Exception) -> None:
         if name not in self.failing:
-            trace = None if isinstance(error, _FORESEEN) else error
-            log.error("%s failed and will be retried: %s", name, cause_of(error), exc_info=trace)
+            cause, trace = cause_of(error), None if isinstance(error, FORESEEN) else error
+            if isinstance(error, WorkFailed):
+                cause, trace = f"{cause}\n{error.trace}".strip(), None
+            log.error("%s failed and will be retried: %s", name, cause, exc_info=trace)
         self.failing.add(name)
 
     def note_success(self, name: str) -> None:

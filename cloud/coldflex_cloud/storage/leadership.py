@@ -37,10 +37,9 @@ class Term:
         self, number: int, holder: sa.Connection, held: ExitStack, silence_s: float
     ) -> None:
         self.number = number
-        self.engine = new_engine(holder.engine.url, _LEADER_SESSIONS)
+        self.engine = engine_of_term(holder.engine.url, number)
         self._holder, self._held, self._silence_s = holder, held, silence_s
         self._sure_until_s = time.monotonic() + silence_s
-        sa.event.listen(self.engine, "commit", self._fence)
 
     @property
     def is_sure(self) -> bool:
@@ -59,12 +58,19 @@ class Term:
         self._held.close()
         self.engine.dispose()
 
-    def _fence(self, db: sa.Connection) -> None:
+
+def engine_of_term(url: str | sa.URL, term: int) -> sa.Engine:
+    """For any process of that term's leader."""
+    engine = new_engine(url, _LEADER_SESSIONS)
+
+    @sa.event.listens_for(engine, "commit")
+    def fence(db: sa.Connection) -> None:
         # The row stays locked until the commit is through, so a successor waits for it.
-        current = db.scalar(sa.select(cluster.c.term).with_for_update(read=True))
-        if current != self.number:
+        if db.scalar(sa.select(cluster.c.term).with_for_update(read=True)) != term:
             db.connection.rollback()
             raise LeadershipLostError
+
+    return engine
 
 
 class Election:

@@ -19,6 +19,7 @@ from coldflex_shared.timegrid import DAY, HOUR, QUARTER, QUARTER_H, floor_to, qu
 
 _POSITIONS = sa.select(positions).where(within(positions.c.quarter))
 _SITE_QUARTERS = sa.select(site_quarters).where(within(site_quarters.c.quarter))
+_QUARTERS_AT_ONCE = 12
 _AWARDS = (
     sa.select(awards)
     .where(awards.c.start > sa.bindparam("after"), awards.c.start < sa.bindparam("end"))
@@ -85,15 +86,24 @@ def read_site_quarters(
 ) -> SiteQuarters:
     """For the given sites, or for all that have a row in the period."""
     names = site_quarters.c.keys()[2:]
-    rows = db.execute(_SITE_QUARTERS, period(start, quarters)).all()
-    if sites is None:
-        sites = sorted({row[1] for row in rows})
+    # In slices: as rows, a large fleet's days take ten times the room of their arrays.
+    numbers: dict[str, int] = {}
+    slices = []
+    for first in range(0, quarters, _QUARTERS_AT_ONCE):
+        some = period(start + first * QUARTER, min(_QUARTERS_AT_ONCE, quarters - first))
+        if rows := db.execute(_SITE_QUARTERS, some).all():
+            times, whose, *columns = zip(*rows, strict=True)
+            offsets = {time: (time - start) // QUARTER for time in set(times)}
+            number = np.array([numbers.setdefault(site, len(numbers)) for site in whose])
+            offset = np.array([offsets[time] for time in times])
+            slices.append((number, offset, np.array(columns, dtype=float).T))
+    sites = sorted(numbers) if sites is None else sites
     site_index = {site: index for index, site in enumerate(sites)}
-    rows = [row for row in rows if row[1] in site_index]
+    row_of = np.array([site_index.get(site, -1) for site in numbers])
     values = np.full((len(sites), quarters, len(names)), np.nan)
-    if rows:
-        at = [site_index[row[1]] for row in rows], [(row[0] - start) // QUARTER for row in rows]
-        values[at] = np.array([row[2:] for row in rows], dtype=float)
+    for number, offset, figures in slices:
+        wanted = row_of[number] >= 0
+        values[row_of[number][wanted], offset[wanted]] = figures[wanted]
     return SiteQuarters(tuple(sites), dict(zip(names, np.moveaxis(values, 2, 0), strict=True)))
 
 

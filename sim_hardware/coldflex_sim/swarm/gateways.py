@@ -18,16 +18,18 @@ from coldflex_shared.messages import (
     Command,
     CommandAck,
     Dispatch,
+    Question,
     Receipt,
+    Reserve,
     Telemetry,
 )
 from coldflex_shared.mqtt import MqttLink
 from coldflex_shared.timegrid import floor_to
-from coldflex_sim.swarm.readings import MEAN_KW, random_cases, random_plan
+from coldflex_sim.swarm.readings import MEAN_KW, random_answer, random_cases, random_plan
 
 CYCLE_S = 60.0
 _OUTBOX_SAMPLES = 100_000
-_KINDS_OF_SAMPLE = 100
+_KINDS_OF_SAMPLE, _KINDS_OF_ANSWER = 100, 20
 
 
 class LightGateway:
@@ -36,6 +38,8 @@ class LightGateway:
         self.outbox = Outbox(Path(":memory:"), _OUTBOX_SAMPLES, durable=False)
         self.dispatches: list[tuple[float, Dispatch]] = []
         """Each with the `time.monotonic()` at which it came."""
+        self.question: Question | None = None
+        self.holds_reserve = False
         self._sender = Sender(self.outbox, self.link, timer, CYCLE_S)
         self._planned_for: datetime | None = None
 
@@ -61,6 +65,10 @@ class LightGateway:
                 for message in (arrival.message for arrival in self.link.receive()):
                     if isinstance(message, Dispatch):
                         self.dispatches.append((time.monotonic(), message))
+                    elif isinstance(message, Question):
+                        self.question = message
+                    elif isinstance(message, Reserve):
+                        self.holds_reserve = any(message.up_kw)
                     if isinstance(message, Receipt):
                         self._sender.take(message)
                     elif isinstance(message, Command):
@@ -107,11 +115,20 @@ class Swarm:
 
     async def report(self, over_s: float = 0.0) -> None:
         """One cycle of every gateway, spread evenly over that many seconds on the wall."""
+        async for gateway in self._in_turn(over_s):
+            cases = self._cases[self._random.integers(_KINDS_OF_SAMPLE)]
+            gateway.report(self._clock.now(), cases, self._random)
+
+    async def answer(self, question: Question, over_s: float = 0.0) -> None:
+        answers = [random_answer(self._random, question) for _ in range(_KINDS_OF_ANSWER)]
+        async for gateway in self._in_turn(over_s):
+            gateway.link.send(answers[self._random.integers(_KINDS_OF_ANSWER)])
+
+    async def _in_turn(self, over_s: float) -> AsyncIterator[LightGateway]:
         began_s = time.monotonic()
         for index, gateway in enumerate(self.gateways.values()):
             await asyncio.sleep(began_s + over_s * index / len(self.gateways) - time.monotonic())
-            cases = self._cases[self._random.integers(_KINDS_OF_SAMPLE)]
-            gateway.report(self._clock.now(), cases, self._random)
+            yield gateway
 
     def stop_waiting_for_receipts(self) -> None:
         """Skip the ten minutes after which a gateway resends. Nothing else moves its timer."""

@@ -1,10 +1,21 @@
-"""Made-up telemetry and plans, as large and as hard to compress as a real store's."""
+"""Made-up telemetry, plans and answers, as large and as hard to compress as a real store's."""
 
 from datetime import datetime
 
 import numpy as np
 
-from coldflex_shared.messages import HEADROOM_MINUTES, CaseTelemetry, ColdStore, Headroom, Plan
+from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import (
+    HEADROOM_MINUTES,
+    Answer,
+    CaseTelemetry,
+    ColdStore,
+    Headroom,
+    Outcome,
+    Plan,
+    Question,
+    Scenario,
+)
 from coldflex_shared.timegrid import floor_to
 
 MEAN_KW = 20.0
@@ -52,3 +63,21 @@ def random_plan(random: np.random.Generator, now: datetime) -> Plan:
             discharge_kw=MEAN_KW / 2,
         ),
     )
+
+
+def random_answer(random: np.random.Generator, question: Question) -> Answer:
+    """A store that holds more reserve the more it is paid, and draws less where power is dear."""
+
+    def series(share: float | Floats) -> tuple[float, ...]:
+        scatter = random.uniform(0.95, 1.05, len(question.scenarios[0].price_eur_per_mwh))
+        return tuple((MEAN_KW * share * scatter).round(3).tolist())
+
+    def outcome(scenario: Scenario) -> Outcome:
+        if question.about == "power":
+            price = np.array(scenario.price_eur_per_mwh)
+            return Outcome(power_kw=series(1 - 0.2 * np.tanh((price - price.mean()) / 50)))
+        paid = np.array([scenario.up_eur_per_mw_h, scenario.down_eur_per_mw_h])
+        up, down = 0.2 + 0.3 * np.tanh(paid / 20)
+        return Outcome(up_kw=series(up), down_kw=series(down))
+
+    return Answer(question_id=question.id, outcomes=tuple(map(outcome, question.scenarios)))
