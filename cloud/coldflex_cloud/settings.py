@@ -111,13 +111,24 @@ class SteeringSettings(Settings):
     history_days: int = Field(
         default=60, ge=7, le=365, description="The most days that are fitted."
     )
-    least_history_days: int = Field(default=21, ge=7, le=365, description="The fewest.")
+    least_history_days: int = Field(
+        default=21,
+        ge=7,
+        le=365,
+        description="The fewest to steer by. A fit that only corrects answers needs 7.",
+    )
     least_skill: float = Field(
         default=0.2,
         ge=0,
         lt=1,
         description="The share of the prediction error that a fit must remove on days that it "
         "did not see.",
+    )
+    correction_share: float = Field(
+        default=0.5,
+        ge=0,
+        le=1,
+        description="The weight of a good fit, beside the gateways' answers, in the purchase.",
     )
     identify_until: date | None = Field(
         default=None,

@@ -25,7 +25,8 @@ from coldflex_cloud.models.price_response.response_orders import response_orders
 from coldflex_cloud.models.price_response.tomorrow import Room, Tomorrow, past_spot
 from coldflex_cloud.prices.history import PriceHistory
 from coldflex_cloud.settings import SteeringSettings
-from coldflex_shared.arrays import Floats
+from coldflex_shared.arrays import Bools, Floats
+from coldflex_shared.messages import Question
 from coldflex_shared.timegrid import QUARTER, QUARTER_H, day_start, floor_to, quarters_in
 
 log = logging.getLogger(__name__)
@@ -71,7 +72,8 @@ def decide_day_ahead(
     if answers is not None and not policy.steering.identifies(day):
         site_kw = expected_kw(fleet, metered_kw, start, quarters)
         tariff = policy.tariff_eur_per_mwh(start, quarters)
-        orders = answered_orders(answers, site_kw, tariff, lot_kw, policy.steering.enabled)
+        fitted_kw = steering and fitted_demand_kw(answers.question, steering, tariff)
+        orders = answered_orders(answers, site_kw, fitted_kw, tariff, lot_kw, policy.steering)
         return DayAheadDecision(orders, None)
     if steering and not policy.steering.identifies(day) and (days := past_spot(known, day)):
         battery = fleet_battery(fleet, start, quarters)
@@ -97,27 +99,61 @@ def decide_day_ahead(
     return DayAheadDecision(Orders(tuple(nearest_lots_kw(hourly_kw, lot_kw).tolist())), None)
 
 
+def decide_forecast(day: date, fleet: Fleet, metered_kw: Floats, answers: Answers | None) -> Floats:
+    """[site, quarter]: what a fleet that buys nothing tells its balance responsible party."""
+    site_kw = expected_kw(fleet, metered_kw, day_start(day), quarters_in(day))
+    if answers is not None:
+        is_believed = _believed(answers, site_kw)
+        site_kw[is_believed] = answers.series_kw["power"][is_believed].mean(axis=1)
+    return site_kw
+
+
+def _believed(answers: Answers, usual_kw: Floats) -> Bools:
+    """The stores whose answers are not far from what their meters usually show."""
+    site_kw, site_usual_kw = answers.series_kw["power"], usual_kw.mean(axis=1)
+    ratio = site_kw.mean(axis=(1, 2)) / np.maximum(site_usual_kw, 1e-9)
+    is_near = (ratio > 1 / MOST_RATIO) & (ratio < MOST_RATIO)
+    is_near &= site_kw.max(axis=(1, 2)) < MOST_PEAK * site_usual_kw
+    return np.asarray(answers.answered & is_near)
+
+
+def fitted_demand_kw(question: Question, steering: Steering, tariff: Floats) -> Floats:
+    """[scenario, quarter]: the flexibility function's answer to the gateways' question."""
+    spot = np.array([one.price_eur_per_mwh for one in question.scenarios])
+    model, weights = steering.model.levelled(steering.history), np.full(len(spot), 1 / len(spot))
+    day = Tomorrow(model, steering.history, spot, weights, tariff, Room.unlimited(len(tariff)), 0)
+    return day.demand_kw(spot + tariff)
+
+
 def answered_orders(
-    answers: Answers, usual_kw: Floats, tariff: Floats, lot_kw: float, is_flexible: bool
+    answers: Answers,
+    usual_kw: Floats,
+    fitted_kw: Floats | None,
+    tariff: Floats,
+    lot_kw: float,
+    settings: SteeringSettings,
 ) -> Orders:
     """An exclusive group with a block for each scenario, on top of what all of them draw.
 
     The auction takes the block that is cheapest at the real prices, which is the one nearest to
     what the gateways will then do. `usual_kw` is by site and quarter, from the meters. A store
-    whose answer is far from that is bought its usual load. Unless `is_flexible`, all is firm.
+    that is not believed is bought its usual load. `fitted_kw` knows only what the meters have
+    shown, and so corrects what the gateways' models get wrong. With steering off, all is firm.
     """
-    site_kw, site_usual_kw = answers.series_kw["power"], usual_kw.mean(axis=1)
-    ratio = site_kw.mean(axis=(1, 2)) / np.maximum(site_usual_kw, 1e-9)
-    is_believed = answers.answered & (ratio > 1 / MOST_RATIO) & (ratio < MOST_RATIO)
-    is_believed &= site_kw.max(axis=(1, 2)) < MOST_PEAK * site_usual_kw
-    power_kw, metered_mean_kw = site_kw[is_believed].sum(axis=0), site_usual_kw[is_believed].sum()
-    level = np.clip(metered_mean_kw / max(power_kw.mean(), 1e-9), 1 / MOST_LEVEL, MOST_LEVEL)
+    is_believed, site_usual_kw = _believed(answers, usual_kw), usual_kw.mean(axis=1)
+    power_kw = answers.series_kw["power"][is_believed].sum(axis=0)
+    level = site_usual_kw[is_believed].sum() / max(power_kw.mean(), 1e-9)
     mean_kw = power_kw.mean(axis=0)
-    blocks_kw = level**LEVEL_TRUST * mean_kw + SCENARIO_TRUST * (power_kw - mean_kw)
-    blocks_kw = nearest_lots_kw(blocks_kw + usual_kw[~is_believed].sum(axis=0), lot_kw).clip(0)
+    blocks_kw = np.clip(level, 1 / MOST_LEVEL, MOST_LEVEL) ** LEVEL_TRUST * mean_kw
+    blocks_kw = blocks_kw + SCENARIO_TRUST * (power_kw - mean_kw)
+    blocks_kw += usual_kw[~is_believed].sum(axis=0)
+    if fitted_kw is not None:
+        # Only their means: the blocks' differences, and so their prices, stay the gateways' own.
+        blocks_kw += settings.correction_share * (fitted_kw - blocks_kw).mean(axis=0)
+    blocks_kw = nearest_lots_kw(blocks_kw, lot_kw).clip(0)
     firm_kw = blocks_kw.min(axis=0)
     blocks_kw, kept = np.unique((blocks_kw - firm_kw).round(6), axis=0, return_index=True)
-    if not (is_flexible and blocks_kw.any(axis=1).all()):
+    if not (settings.enabled and blocks_kw.any(axis=1).all()):
         return Orders(tuple(nearest_lots_kw(firm_kw + blocks_kw.mean(axis=0), lot_kw).tolist()))
     spot = np.array([one.price_eur_per_mwh for one in answers.question.scenarios])
     day_kwh = 24 * site_usual_kw[:, None]

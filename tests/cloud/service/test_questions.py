@@ -87,6 +87,16 @@ def test_the_purchase_leaves_the_hour_that_turns_out_dear(new_rig):
     assert not rig.rows(schema.alerts, kind="job-failed")
 
 
+def test_a_retailers_forecast_leaves_out_an_answer_far_from_the_meter(new_rig):
+    rig = new_rig(stores=2, start=at("11:05", EVE), trading={"energy_contract": "retailer"})
+    rig.run_until(at("11:20", EVE))
+    answer(rig, "s0", lambda _: Outcome(power_kw=[120] * 96))
+    answer(rig, "s1", lambda _: Outcome(power_kw=[300] * 96))
+    rig.run_until(at("11:45", EVE))
+    forecast = rig.rows(schema.site_quarters, quarter=at("12:00"))
+    assert [row.day_ahead_kw for row in forecast] == [120, 100]
+
+
 def test_an_answer_to_no_open_question_is_not_stored(rig):
     rig.stores["s0"].link.send(Answer(question_id="made-up", outcomes=[Outcome()]))
     rig.run_until(rig.clock.now() + QUARTER)

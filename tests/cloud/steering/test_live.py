@@ -21,7 +21,7 @@ from coldflex_cloud.storage.steering import (
     write_fit,
     write_signal,
 )
-from coldflex_shared.messages import PriceSignal, Reserve
+from coldflex_shared.messages import Answer, Outcome, PriceSignal, Question, Reserve
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, day_start, floor_to
 from tests.cloud.service.conftest import new_rig  # noqa: F401
 from tests.cloud.service.rig import D, at
@@ -97,6 +97,26 @@ def test_a_fit_leads_to_orders_that_clear_after_publication_and_a_signal_that_me
         # Equal stores, but for the noise on their meters.
         assert shares_kw[0] == pytest.approx(bought / 2, rel=0.1)
         assert read_signal(db, "broadcast_eur_per_mwh", day_start(D), 96) == pytest.approx(signal)
+
+
+@sqlite_only
+def test_a_good_fit_corrects_the_purchase_of_stores_that_answer(steered):
+    def bought_at(share):
+        rig = steered("11:05", correction_share=share)
+        visit(rig, at("11:05", EVE), at("11:15", EVE))
+        question = heard(rig, Question)[-1]
+        flat = [Outcome(power_kw=[100] * 96)] * len(question.scenarios)
+        for store in rig.stores.values():
+            store.link.send(Answer(question_id=question.id, outcomes=flat))
+        visit(rig, at("11:20", EVE), at("11:45", EVE), at("13:20", EVE))
+        assert signal_for_the_day(rig) == pytest.approx(SPOT, abs=0.01)
+        return bought_kw(rig)
+
+    # The stores say that they ignore prices, though their meters have followed them.
+    answered, halved, fitted = (bought_at(share) for share in (0, 0.5, 1))
+    assert np.ptp(answered) == 0
+    assert np.corrcoef(fitted, SPOT)[0, 1] < -0.4
+    assert halved == pytest.approx((answered + fitted) / 2, abs=0.11)
 
 
 @sqlite_only

@@ -116,6 +116,7 @@ def test_only_a_fit_that_holds_on_the_newest_days_is_used():
     _, history = simulate_towers(12, seed=3)
     assert judged_fit(history, QUICK).skill > 0.5
     assert "short: 12 of 21" in judged_fit(history, SteeringSettings()).reason
+    assert judged_fit(history, SteeringSettings(), steers=False).model is not None
     sparse_kw = np.where(np.arange(12 * 96) % 96 < 16, history.power_kw, np.nan)
     assert "short: 6 of 10" in judged_fit(replace(history, power_kw=sparse_kw), QUICK).reason
     newest = np.arange(12 * 96) >= 9 * 96

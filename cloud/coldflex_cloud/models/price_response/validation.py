@@ -16,6 +16,8 @@ HELD_OUT_SHARE = 0.25
 _LEAD_QUARTERS = 48
 # On average. In a fleet that is often activated, most quarters are left out as rebound.
 _LEAST_QUARTERS_A_DAY = 32
+# A poor correction costs the intraday spread, where poor steering costs the stores' saving.
+_LEAST_DAYS_TO_CORRECT = 7
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,11 @@ class Verdict:
     reason: str
 
 
-def judged_fit(history: History, settings: SteeringSettings) -> Verdict:
+def judged_fit(history: History, settings: SteeringSettings, *, steers: bool = True) -> Verdict:
     """Judged on the newest days, which that fit does not see; then fitted again on all."""
     seen = np.flatnonzero(~np.isnan(history.power_kw))
     days = min(len(np.unique(seen // 96)), len(seen) // _LEAST_QUARTERS_A_DAY)
-    if days < settings.least_history_days:
-        wanted = settings.least_history_days
+    if days < (wanted := settings.least_history_days if steers else _LEAST_DAYS_TO_CORRECT):
         return Verdict(None, None, f"history is short: {days} of {wanted} days")
     split = int(seen[round(len(seen) * (1 - HELD_OUT_SHARE))])
     earlier = history.metered_until(history.start + split * QUARTER)

@@ -5,7 +5,12 @@ from datetime import datetime
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.decisions.day_ahead import METERED_DAYS, decide_day_ahead, expected_kw
+from coldflex_cloud.decisions.day_ahead import (
+    METERED_DAYS,
+    decide_day_ahead,
+    decide_forecast,
+    expected_kw,
+)
 from coldflex_cloud.markets.exchange_files import orders_csv, purchase_csv, series_csv
 from coldflex_cloud.markets.rules import day_ahead_gate
 from coldflex_cloud.models.answers import Answers
@@ -72,9 +77,7 @@ def _hand_over_forecast(
 ) -> None:
     """Instead of a purchase. It has no gate: a late forecast still serves the party intraday."""
     config, day = context.config, local_day(start)
-    site_kw = expected_kw(fleet, metered_kw, start, quarters_in(day))
-    if answers is not None:
-        site_kw[answers.answered] = answers.series_kw["power"][answers.answered].mean(axis=1)
+    site_kw = decide_forecast(day, fleet, metered_kw, answers)
     write_site_quarters(db, start, fleet.sites, day_ahead_kw=site_kw)
     book_purchase(db, day, np.zeros(quarters_in(day)), fleet.now)
     content = series_csv({"planned_load": site_kw.sum(axis=0)}, start, config.zone).encode()

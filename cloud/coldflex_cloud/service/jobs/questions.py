@@ -27,11 +27,13 @@ def ask_gateways(
             write_question(db, question)
 
 
+def can_answer(fleet: Fleet) -> bool:
+    """A gateway that prices its activations also answers questions."""
+    return any(plan and plan.activation_cost for plan in fleet.plans)
+
+
 def alert_if_unanswered(db: sa.Connection, about: str, day: date, fleet: Fleet) -> None:
-    """For a question that nobody answered. A gateway that prices its activations could have."""
-    if question_id_of(db, about, day) and any(
-        plan and plan.activation_cost for plan in fleet.plans
-    ):
+    if question_id_of(db, about, day) and can_answer(fleet):
         message = (
             f"no gateway answered the question about {day}, so the fleet is bid by a model that "
             "earns less: after an upgrade, run 'coldflex-cloud credentials' and reload the broker"
