@@ -60,13 +60,16 @@ class RelayProfile(Settings):
         return self.pulse_address + relay - 1, steps
 
 
+def shipped_relays() -> list[str]:
+    return sorted(path.stem for path in SHIPPED_RELAYS.glob("*.yaml"))
+
+
 @cache
 def load_relay_profile(name: str) -> RelayProfile:
     """A shipped profile by name, or a user's by a path that ends in .yaml."""
     if is_path(name):
         return load_settings(Path(name), RelayProfile)
-    names = sorted(path.stem for path in SHIPPED_RELAYS.glob("*.yaml"))
-    if name not in names:
+    if name not in (names := shipped_relays()):
         raise InputError(
             f"no relay profile is called '{name}'; use {', '.join(names)}, "
             "or the path of your own .yaml file"

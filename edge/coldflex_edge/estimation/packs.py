@@ -25,7 +25,8 @@ CLEARLY_MORE = 0.15
 """How far the cases must call beyond the limit, as a share of all at once, to show the cap."""
 EVIDENCE_S = 900.0
 LEAST_EFFECT = 0.3
-"""An input that sheds less of what its limit should is taken to be miswired."""
+FAR_ABOVE = 0.25
+"""An input is taken to be miswired if it sheds less of what it should, or caps this much higher."""
 RETRY_AFTER_S = 6 * 3600.0
 
 
@@ -52,10 +53,11 @@ class InputEstimate:
         self._watched_s += elapsed_s
         self._due_s += elapsed_s * (called - self.limit)
         self._shed_s += elapsed_s * (called - drawn)
-        if self._watched_s >= EVIDENCE_S:
-            if self._shed_s < LEAST_EFFECT * self._due_s:
-                self.share, self.variance = self.limit, START_SIGMA**2
-                self.barred_s = RETRY_AFTER_S
+        is_due = self._watched_s >= EVIDENCE_S
+        is_weak = is_due and self._shed_s < LEAST_EFFECT * self._due_s
+        if is_weak or self.share > self.limit + FAR_ABOVE:
+            self.share, self.variance, self.barred_s = self.limit, START_SIGMA**2, RETRY_AFTER_S
+        if is_due or self.barred_s:
             self._watched_s = self._due_s = self._shed_s = 0.0
 
 
