@@ -23,12 +23,12 @@ def pack_specs(store: Store) -> tuple[PackSpec, ...]:
     return tuple(PackSpec(pack, names, LIMITS) for pack, names in cases.items() if names)
 
 
-def pack_settings(store: Store, unit: int) -> list[dict[str, Any]]:
+def pack_settings(store: Store, unit: int, **module: str) -> list[dict[str, Any]]:
     """The `packs` section of the gateway's config, for a relay module at `unit`."""
     return [
         {
             "name": pack.name,
-            "relay_module": {"unit": unit, "profile": "waveshare-modbus-rtu-relay"},
+            "relay_module": {"unit": unit, "profile": "waveshare-modbus-rtu-relay", **module},
             "inputs": [
                 {"relay": RELAY_OF[pack.name, index] + 1, "limit_percent": round(100 * limit)}
                 for index, limit in enumerate(pack.limits)

@@ -12,6 +12,8 @@ from coldflex_shared.clock import Clock
 from coldflex_sim.hil.options import SITE, Options
 from coldflex_sim.hil.rack import Rack
 from coldflex_sim.hil.traffic import Traffic
+from coldflex_sim.modbus.units import RELAY_UNIT
+from coldflex_sim.pack_wiring import pack_settings
 
 
 class _OwnClock:
@@ -32,7 +34,8 @@ class _OwnClock:
 
 def config_for(rack: Rack, options: Options) -> GatewayConfig:
     cases = list(zip(rack.store.names, rack.store.design.kinds, strict=True))
-    settings = simulated_config(SITE, cases).model_dump() | dict(options.gateway)
+    packs = pack_settings(rack.store, RELAY_UNIT, line="main") if options.packs else []
+    settings = simulated_config(SITE, cases, packs=packs).model_dump() | dict(options.gateway)
     lines = rack.lines(options.modbus_timeout_s)
     if fixed := options.gateway.keys() & {"site", "lines", "broker", "state_dir"}:
         raise ValueError(f"gateway: the rig sets {', '.join(sorted(fixed))} itself")

@@ -21,6 +21,8 @@ class Options:
     start: datetime = datetime(2026, 2, 10, tzinfo=UTC)
     manager: bool = False
     """The cases are reached through a simulated AK-SM, and only the meter over Modbus."""
+    packs: bool = False
+    """A relay module, `rack.store.relays`, is on the packs' shed inputs and in the config."""
     gateway: Mapping[str, Any] = field(default_factory=dict)
     """Keys of the gateway's config file, such as `mode` or `cycle_s`."""
     trading: bool = True

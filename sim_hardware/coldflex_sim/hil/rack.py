@@ -25,10 +25,12 @@ class Rack:
     `writes` lists the writes that the controllers have accepted.
     """
 
-    def __init__(self, portal: BlockingPortal, store: Store, clock: Clock, manager: bool) -> None:
+    def __init__(
+        self, portal: BlockingPortal, store: Store, clock: Clock, manager: bool, packs: bool
+    ) -> None:
         self.store, self.own_setpoints_c = store, store.sensors().setpoint_c
         self.writes: list[Write] = []
-        self._portal, self._modbus = portal, RackServer(Units(store))
+        self._portal, self._modbus = portal, RackServer(Units(store, packs=packs))
         self._case_units, self._manager = self._modbus.units, None
         if manager:
             self._modbus.units.meter_only, self._case_units = True, Units(store, strict=True)

@@ -90,7 +90,9 @@ def open_rig(
             server = EmbeddedServer(portal)
             stack.callback(server.stop)
         broker = stack.enter_context(closing(Broker(portal, server, options.mqtt_timeout_s)))
-        rack = stack.enter_context(closing(Rack(portal, plant.stores[0], clock, options.manager)))
+        rack = stack.enter_context(
+            closing(Rack(portal, plant.stores[0], clock, options.manager, options.packs))
+        )
         cloud = Cloud(portal, options, broker.traffic, clock, folder / "cloud")
         stack.callback(cloud.close)
         config = config_for(rack, options)
