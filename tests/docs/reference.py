@@ -16,6 +16,7 @@ from coldflex_edge import cli as edge
 from coldflex_edge.config import GatewayConfig
 from coldflex_edge.devices.modbus.blocks import plan_blocks, poll_seconds
 from coldflex_edge.devices.profile import Profile, load_profile, shipped_names
+from coldflex_edge.devices.relay_profile import RelayProfile, load_relay_profile, shipped_relays
 from coldflex_sim import cli as sim
 from tests.docs.pages import ROOT
 
@@ -25,6 +26,7 @@ FILES = {
     "Cloud": CloudConfig,
     "Fleet file": FleetConfig,
     "Device profile": Profile,
+    "Relay profile": RelayProfile,
 }
 FOLDER = ROOT / "docs" / "reference"
 
@@ -173,6 +175,9 @@ def _profiles():
     )
     header = ["Profile", "Model", "Evidence", "Read function", "Addresses", "Writable", "Poll"]
     yield _table(header, map(_profile_row, shipped_names()))
+    relays = {name: load_relay_profile(name) for name in shipped_relays()}
+    rows = [(f"`{name}`", one.title, one.evidence, str(one.relays)) for name, one in relays.items()]
+    yield _table(["Relay profile", "Model", "Evidence", "Relays"], rows)
 
 
 def _profile_row(name):
