@@ -57,14 +57,14 @@ def backtest(
     from coldflex_cloud.backtest.report import render_report
     from coldflex_cloud.backtest.summary import summarise, write_tables
     from coldflex_cloud.prices.files import prices_and_warnings
-    from coldflex_cloud.research.freezer.strategies import FreezerBacktest
+    from coldflex_cloud.research.freezer.strategies import FREEZER_SETTINGS, FreezerBacktest
 
     first_day, last_day = parse_period(first, last)
     detail_day = parse_day(day, "--day") if day is not None else None
     if detail_day and not first_day <= detail_day <= last_day:
         raise InputError(f"--day: {detail_day} is not between --from and --to")
     config = _fleet_config(asset, fleet)
-    settings = config.bidding if config else BiddingSettings()
+    settings = config.bidding if config else FREEZER_SETTINGS
     settings = _overridden(settings, cvar_weight=cvar_weight, deadline_s=deadline_s)
     history, price_warnings = prices_and_warnings(prices, zone)
     names = [name.strip() for given in strategy or ["stacked"] for name in given.split(",")]

@@ -29,6 +29,7 @@ def test_the_freezer_on_real_prices_gives_summary_schedule_and_report(reference_
     paid = sum(summary[f"{name}_cost_eur"] for name in ("energy", "rebound", "penalty"))
     total = paid - summary["reserve_payment_eur"] - summary["activation_payment_eur"]
     assert summary["total_cost_eur"] == pytest.approx(total)
+    assert total == pytest.approx(11.3724, abs=1e-3)  # As release 0.1.0 gave it.
     assert summary["saving_percent"] == pytest.approx(
         100 - 100 * total / summary["baseline_cost_eur"]
     )

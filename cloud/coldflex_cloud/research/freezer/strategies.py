@@ -37,6 +37,8 @@ from coldflex_shared.arrays import Floats
 
 log = logging.getLogger(__name__)
 
+FREEZER_SETTINGS = BiddingSettings(energy_margin_eur_per_mwh=15)
+"""Chosen for the paper's market, on 2021. A fleet's margin also covers its noisy delivery."""
 TRAINING_DEADLINES = 10
 NEED_ONLY_SPOT = {"load-shift", "shift-only"}
 FRESH = {name: np.full(2, START_C) for name in ("actual_c", "baseline_c")} | {
