@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-LEAST_QUICKNESS = 1.2
+LEAST_QUICKNESS = 1.26
+"""Half a case's food keeps 63 % of its surface, and so follows the air this much faster."""
 IDENTIFIED_QUICKNESS = 1.3
 MOST_QUICKNESS = 3.0
-"""From the typical freezer's 13 h down to 4.3 h: the quickest food that we know of, 5.5 h, in a
-half-empty case. Half the food keeps 63 % of the surface, and so follows the air 1.26 times faster.
-"""
+"""From the typical freezer's 13 h to 4.3 h: the quickest that we know of, 5.5 h, half empty."""
 RIPPLE_K = 0.04
 UNKNOWN_MARGIN_K = 0.06
 

@@ -32,7 +32,11 @@ PRIOR_SIGMAS = {
     "load_noise": 1.0,
     "sensor_sigma_k": 1.0,
 }
-"""On the log scale. Against thousands of samples the prior decides only where they are silent."""
+"""On the log scale. Against thousands of samples the prior decides only where they are silent.
+
+That of the time constant applies to its product with the coupling, the food's heat capacity: the
+same food that exchanges less heat with the air is slower.
+"""
 SEARCH_RANGE = math.log(50)
 ROUNDS = 3
 MOST_STEPS = 25
@@ -43,9 +47,14 @@ NORMAL_99 = 2.33
 QUICKEST_FOOD_H = 2.0
 """Whatever follows the air faster than this is shelves and lining."""
 LEAST_FOOD_SWING_K = 0.25
-"""Food that hardly moved cannot be told from small errors in the model, however precise the fit."""
+"""A standard deviation. Food that moves less cannot be told from small errors in the model."""
 
 _SIGMAS = np.array(list(PRIOR_SIGMAS.values()))
+_PRIOR_ERRORS = np.diag(1 / _SIGMAS)
+"""Turns the searched logarithms into independent errors of unit variance."""
+_COUPLING, _TAU = map(list(PRIOR_SIGMAS).index, ("food_coupling_per_h", "food_tau_h"))
+_PRIOR_ERRORS[_TAU, _COUPLING] = _PRIOR_ERRORS[_TAU, _TAU]
+_PRIOR_INFORMATION = _PRIOR_ERRORS.T @ _PRIOR_ERRORS
 _DIFFERENCE = 1e-5
 _NUDGES = _DIFFERENCE * np.eye(len(_SIGMAS), len(_SIGMAS) + 1, 1)
 _LOGS, _GAINS = slice(len(_SIGMAS)), slice(len(_SIGMAS), None)
@@ -59,8 +68,8 @@ class FitError(Exception):
 @dataclass(frozen=True, eq=False)
 class Fit:
     model: CaseModel
-    food_swing_k: float
-    """How far the food moved by this model, as a standard deviation."""
+    telling_tau_h: float
+    """Up to the model's, the slowest food that the history's air would have moved tellingly."""
     standard_errors: dict[str, float]
     load: DailyLoad
     innovations_k: Floats
@@ -68,11 +77,15 @@ class Fit:
 
     @property
     def quickest_food_tau_h(self) -> float | None:
-        """A lower bound at 99 %, or None if the history cannot speak for the food at all."""
+        """A lower bound at 99 %, or None if the history cannot speak for the food at all.
+
+        Food moves in proportion to 1 / τ, so it is that rate whose error is normal.
+        """
         tau_h = self.model.food_tau_h
-        if tau_h < QUICKEST_FOOD_H or self.food_swing_k < LEAST_FOOD_SWING_K:
+        if self.telling_tau_h < QUICKEST_FOOD_H:
             return None
-        return tau_h * math.exp(-NORMAL_99 * self.standard_errors["food_tau_h"] / tau_h)
+        bound_h = tau_h / (1 + NORMAL_99 * self.standard_errors["food_tau_h"] / tau_h)
+        return min(bound_h, self.telling_tau_h)
 
     @property
     def food_identified(self) -> bool:
@@ -97,10 +110,17 @@ def fit_case(series: Series, prior: CaseModel, near: CaseModel | None = None) ->
         raise FitError(f"the fit did not settle ({error})") from error
 
 
-def _food_swing_k(series: Series, model: CaseModel) -> float:
-    air_c, kept = bridged(series.air_c), math.exp(-series.step_h / model.food_tau_h)
-    band = np.tile([1.0, -kept], (len(air_c), 1)).T
-    return float(np.std(dtbtrs(band, (1 - kept) * (air_c - air_c.mean()), uplo="L")[0]))
+def telling_tau_h(series: Series, tau_h: float) -> float:
+    """Food that hardly moved still rules out all quicker food, whose swings would have shown."""
+    air_c = bridged(series.air_c)
+    while tau_h >= QUICKEST_FOOD_H:
+        kept = math.exp(-series.step_h / tau_h)
+        band = np.tile([1.0, -kept], (len(air_c), 1)).T
+        food_k = dtbtrs(band, (1 - kept) * (air_c - air_c.mean()), uplo="L")[0]
+        if np.std(food_k) >= LEAST_FOOD_SWING_K:
+            break
+        tau_h *= 0.9
+    return tau_h
 
 
 class _Point(NamedTuple):
@@ -147,7 +167,7 @@ class _Search:
         )
         return Fit(
             model,
-            _food_swing_k(likelihood.series, model),
+            telling_tau_h(likelihood.series, model.food_tau_h),
             self._standard_errors(model, gains, innovations_k),
             DailyLoad(likelihood.daytime, float(gains[DAY_LOAD]), tuple(gains[WAVES])),
             np.where(likelihood.usable, innovations_k, np.nan),
@@ -164,8 +184,8 @@ class _Search:
             logs = self._point.logs
             if slopes is None:
                 information, slopes = self._linearise(gains, innovations_k)
-                information[_LOGS, _LOGS] += np.diag(_SIGMAS**-2.0)
-            step, promised = _damped_step(information, slopes + logs / _SIGMAS**2, damping)
+                information[_LOGS, _LOGS] += _PRIOR_INFORMATION
+            step, promised = _damped_step(information, slopes + _PRIOR_INFORMATION @ logs, damping)
             if promised < SETTLED:
                 break
             trial = self._at(np.clip(logs + step, -SEARCH_RANGE, SEARCH_RANGE))
@@ -180,7 +200,8 @@ class _Search:
     def _judge(self, point: _Point) -> tuple[float, Floats, Floats]:
         """Minus the log of the posterior, with the best gains and their innovations."""
         gains, innovations_k = self.likelihood.solve(*point.regression)
-        errors = np.concatenate([self.likelihood.weights * innovations_k, point.logs / _SIGMAS])
+        misfits = self.likelihood.weights * innovations_k
+        errors = np.concatenate([misfits, _PRIOR_ERRORS @ point.logs])
         return (errors @ errors + gains**2 @ gain_prior(len(gains))) / 2, gains, innovations_k
 
     def _linearise(self, gains: Floats, innovations_k: Floats) -> tuple[Floats, Floats]:
@@ -197,7 +218,7 @@ class _Search:
     ) -> dict[str, float]:
         """From the inverse of the Fisher information, over all parameters at once."""
         information = INFORMATION_SHARE * self._linearise(gains, innovations_k)[0]
-        information[_LOGS, _LOGS] += np.diag(_SIGMAS**-2.0)
+        information[_LOGS, _LOGS] += _PRIOR_INFORMATION
         errors = np.sqrt(np.diag(np.linalg.inv(information)))
         shares, gain_errors = errors[_LOGS].tolist(), errors[_GAINS].tolist()
         return {

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from coldflex_edge.estimation.priors import TYPICAL_MODEL
 from coldflex_edge.learning.adoption import cautious_model, refit
 from coldflex_edge.learning.defrosts import find_defrosts, learn_schedule
-from coldflex_edge.learning.fit import PRIOR_SIGMAS, SEARCH_RANGE, FitError, fit_case
+from coldflex_edge.learning.fit import PRIOR_SIGMAS, SEARCH_RANGE, FitError, fit_case, telling_tau_h
 from coldflex_edge.learning.innovations import SteadyFilter, lagged
 from coldflex_edge.learning.prediction import predict_hour_ahead
 from coldflex_edge.learning.residuals import check_residuals
@@ -93,12 +93,29 @@ def test_food_is_flagged_when_the_setpoint_never_moves():
 
 
 @pytest.mark.parametrize(
-    ("tau_h", "error_h", "kept_h"), [(40, 40, 13), (30, 6, 30), (0.5, 0.01, 13 / 3), (3, 0.1, 3)]
+    ("tau_h", "error_h", "kept_h"), [(40, 200, 13), (30, 6, 30), (0.5, 0.01, 13 / 3), (3, 0.1, 3)]
 )
 def test_doubtful_food_is_kept_where_the_margin_covers_it(fit, tau_h, error_h, kept_h):
     model = replace(fit.model, food_tau_h=tau_h)
-    doubtful = replace(fit, model=model, standard_errors={"food_tau_h": error_h})
+    errors = {"food_tau_h": error_h}
+    doubtful = replace(fit, model=model, telling_tau_h=tau_h, standard_errors=errors)
     assert cautious_model(doubtful, TYPICAL).food_tau_h == pytest.approx(kept_h, rel=0.01)
+
+
+def test_the_bound_on_the_food_is_set_on_its_rate(fit):
+    """1 / 20 h is 0.05 ± 0.01 per hour, so at most 0.0733."""
+    model, errors = replace(fit.model, food_tau_h=20.0), {"food_tau_h": 4.0}
+    slow = replace(fit, model=model, telling_tau_h=20.0, standard_errors=errors)
+    assert slow.quickest_food_tau_h == pytest.approx(1 / 0.0733)
+    assert replace(slow, telling_tau_h=9.0).quickest_food_tau_h == 9
+
+
+@pytest.mark.parametrize(("swing_k", "least_h", "most_h"), [(4, 30, 30), (1, 9, 11), (0.2, 0, 2)])
+def test_food_that_hardly_moved_rules_out_food_that_would_have(swing_k, least_h, most_h):
+    """A daily wave of 1 K moves food by 0.25 K (rms) where τ = √7 · 24 h / 2π = 10.1 h."""
+    series = freezer()
+    wave_c = -20 + swing_k * np.cos(2 * np.pi * np.arange(len(series)) / 288)
+    assert least_h <= telling_tau_h(replace(series, air_c=wave_c), 30.0) <= most_h
 
 
 def test_gaps_and_spikes_hardly_move_the_fit():
