@@ -29,6 +29,9 @@ from coldflex_sim.swarm.readings import MEAN_KW, random_answer, random_cases, ra
 
 CYCLE_S = 60.0
 _OUTBOX_SAMPLES = 100_000
+# With thousands under way at once, they all time out.
+_HANDSHAKES = 50
+_CONNECTED_WITHIN_S = 300.0
 _KINDS_OF_SAMPLE, _KINDS_OF_ANSWER = 100, 20
 
 
@@ -100,11 +103,13 @@ class Swarm:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        tasks = []
+        tasks, gateways = [], list(self.gateways.values())
         try:
-            for gateway in self.gateways.values():
+            for index, gateway in enumerate(gateways):
                 tasks.append(asyncio.create_task(gateway.run()))
-                await asyncio.sleep(0.001)  # one process cannot do all the handshakes at once
+                async with asyncio.timeout(_CONNECTED_WITHIN_S):
+                    while index >= _HANDSHAKES and not gateways[index - _HANDSHAKES].link.connected:
+                        await asyncio.sleep(0.01)
             yield
         finally:
             for task in tasks:
