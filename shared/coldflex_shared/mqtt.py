@@ -86,7 +86,6 @@ class MqttLink:
         self.received: Counter[str] = Counter()
         self.arrived = asyncio.Event()
         self._broker, self._share, self._tls = broker, share, tls_context(broker)
-        self._in_flight = _GATEWAY_IN_FLIGHT if site else _CLOUD_IN_FLIGHT
         self._inbox: deque[tuple[Topic, str | None, bytes, bool]] = deque()
         self._outgoing = asyncio.PriorityQueue[_Queued](_OUTGOING_LIMIT)
         self._numbers = itertools.count()
@@ -192,7 +191,8 @@ class MqttLink:
 
     async def _converse(self) -> None:
         async with self._new_client() as client:
-            client.pending_calls_threshold = self._in_flight + 1
+            in_flight = _GATEWAY_IN_FLIGHT if self.site else _CLOUD_IN_FLIGHT
+            client.pending_calls_threshold = in_flight + 1
             paths = self._share.subscriptions() if self._share else subscriptions(self.site)
             await client.subscribe([(path, 1) for path in paths])
             self.connected, self.trouble = True, None
@@ -201,7 +201,7 @@ class MqttLink:
             if self.site is not None:
                 self.send(Status(online=True))
             async with asyncio.TaskGroup() as tasks:
-                for _ in range(self._in_flight):
+                for _ in range(in_flight):
                     tasks.create_task(self._publish(client))
                 async for incoming in client.messages:
                     self._accept(incoming.topic.value, incoming.payload, bool(incoming.retain))
@@ -224,7 +224,8 @@ class MqttLink:
             will=will,
             timeout=broker.timeout_s,
             keepalive=30,
-            max_inflight_messages=self._in_flight,
+            # Our publishing tasks are the limit. Paho's own costs a scan at every receipt.
+            max_inflight_messages=0,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 

@@ -26,8 +26,8 @@ from coldflex_cloud.storage.leadership import engine_of_term
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Outgoing
 
-Line = Literal["daily", "quarterly"]
-_LINES: tuple[Line, ...] = ("daily", "quarterly")
+Line = Literal["daily", "quarterly", "expiry"]
+_LINES: tuple[Line, ...] = ("daily", "quarterly", "expiry")
 # Where cores are short, the leader gets three times the time of its jobs.
 _NICENESS = 5
 
@@ -52,6 +52,9 @@ class JobProcess:
 
     def run_quarterly(self, connection: int | None) -> list[Outgoing]:
         return self._call("quarterly", connection)
+
+    def expire(self) -> None:
+        self._call("expiry", None)
 
     def close(self) -> None:
         """A job under way is cut short, which rolls it back."""
@@ -152,7 +155,10 @@ def _run(name: Line, runner: JobRunner, connection: int | None) -> list[Outgoing
     try:
         if name == "quarterly":
             return runner.run_quarterly(connection)
-        runner.run_daily()
+        if name == "daily":
+            runner.run_daily()
+        else:
+            runner.expire()
     except FORESEEN as error:
         return WorkFailed(cause_of(error))
     except Exception as error:  # noqa: BLE001 - logged by the leader, once

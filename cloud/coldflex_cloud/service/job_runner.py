@@ -1,4 +1,4 @@
-"""The service's heavy work: the calendar's jobs, and what they give the stores to hear."""
+"""The service's heavy work: the calendar's jobs, the broadcasts, and expiring old data."""
 
 from typing import Protocol
 
@@ -7,18 +7,22 @@ import sqlalchemy as sa
 from coldflex_cloud.service.broadcast import Broadcaster
 from coldflex_cloud.service.calendar import day_jobs, quarter_jobs
 from coldflex_cloud.service.context import Context
+from coldflex_cloud.service.mailboxes import open_mailboxes, paper_tso_archive
 from coldflex_cloud.service.schedule import Schedule
+from coldflex_cloud.storage.retention import Retention
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Outgoing
 
 
 class Jobs(Protocol):
-    """The two may run side by side."""
+    """The three may run side by side."""
 
     def run_daily(self) -> None: ...
 
     def run_quarterly(self, connection: int | None) -> list[Outgoing]:
         """`connection` numbers the present one to the broker. With none, nothing is broadcast."""
+
+    def expire(self) -> None: ...
 
 
 class JobRunner:
@@ -27,6 +31,11 @@ class JobRunner:
         self._broadcaster = Broadcaster(context)
         self._quarter_jobs = Schedule("quarter jobs", engine, quarter_jobs(context), clock)
         self._day_jobs = Schedule("day jobs", engine, day_jobs(context), clock)
+        config = context.config
+        archives = {box.archive for box in open_mailboxes(config).values()}
+        self._retention = Retention(
+            engine, config.retention, [*archives, paper_tso_archive(config)]
+        )
 
     def run_daily(self) -> None:
         self._day_jobs.run_due()
@@ -37,3 +46,6 @@ class JobRunner:
             return []
         with self._engine.connect() as db:
             return self._broadcaster.due(db, self._clock.now(), connection)
+
+    def expire(self) -> None:
+        self._retention.step(self._clock.now())

@@ -31,3 +31,7 @@ def open_mailboxes(config: CloudConfig) -> dict[str, Mailbox]:
         counterparty(name, trading.live): Mailbox(*pair, home / "archive")
         for name, pair in folders.items()
     }
+
+
+def paper_tso_archive(config: CloudConfig) -> Path:
+    return config.data_dir / "paper" / "tso-archive"

@@ -17,11 +17,10 @@ from coldflex_cloud.service.dispatcher import Dispatcher
 from coldflex_cloud.service.inbox import TsoInbox
 from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.service.job_runner import JobRunner, Jobs
-from coldflex_cloud.service.mailboxes import open_mailboxes
+from coldflex_cloud.service.mailboxes import open_mailboxes, paper_tso_archive
 from coldflex_cloud.service.outbox import counterparty, deliver_documents
 from coldflex_cloud.service.pausing import PauseSender
 from coldflex_cloud.service.workers import Worker
-from coldflex_cloud.storage.retention import Retention
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link, Outgoing
 
@@ -48,10 +47,9 @@ class Service:
         context = open_context(config, prices, clock.now())
         self._mailboxes = open_mailboxes(config)
         tso = self._mailboxes[counterparty("tso", config.trading.live)]
-        paper_archive = config.data_dir / "paper" / "tso-archive"
         self._paper_tso = None
         if not config.trading.live:
-            other_end = Mailbox(tso.outbox, tso.inbox, paper_archive)
+            other_end = Mailbox(tso.outbox, tso.inbox, paper_tso_archive(config))
             self._paper_tso = SimulatedTso(other_end, prices.history, config.market)
         self.dispatcher = Dispatcher(context.fleet, config.market)
         self._ingest = Ingest(engine, enrol=not config.security.required)
@@ -66,7 +64,6 @@ class Service:
         self._pauses = PauseSender()
         self._watcher = Watcher(engine, config.console)
         self._webhook = Webhook(engine, config.console)
-        self._retention = Retention(engine, config.retention, [tso.archive, paper_archive])
 
     def step(self) -> None:
         """Everything that is due, once and in order: for simulations that own the clock."""
@@ -89,7 +86,7 @@ class Service:
             Worker("watching for alerts", lambda: self._watcher.step(self._clock.now()), 1.0),
             Worker("calling the webhook", lambda: self._webhook.step(self._clock.now()), 1.0),
             Worker("corresponding with the markets", self._correspond, 1.0),
-            Worker("expiring old data", self._expire),
+            Worker("expiring old data", self._jobs.expire),
         ]
 
     def _run_day_jobs(self) -> None:
@@ -122,9 +119,6 @@ class Service:
 
     def _correspond(self) -> None:
         self._correspondence.step(self._clock.now())
-
-    def _expire(self) -> None:
-        self._retention.step(self._clock.now())
 
     def _send(self, outgoing: Iterable[Outgoing]) -> None:
         for item in outgoing:

@@ -70,7 +70,7 @@ def test_the_gain_moves_the_rest_of_the_present_quarter_alone(share_kw, gain, ta
     assert task[0].start == at("10:06") and [one.power_kw for one in task] == targets_kw
 
 
-@pytest.mark.parametrize(("wall", "mean_kw"), [("10:00", 50), ("10:05", 52.5), ("10:12", 45)])
+@pytest.mark.parametrize(("wall", "mean_kw"), [("10:00", 50), ("10:07:30", 50), ("10:09", 47.5)])
 def test_the_rest_of_a_quarters_ramp(wall, mean_kw):
     assert run_of(60, [50]).planned_kw(at(wall)) == pytest.approx(mean_kw)
 
@@ -122,6 +122,22 @@ def test_a_high_gain_calls_more_stores_but_the_shares_still_sum_to_the_order():
     recent_kwh = np.array([9.0, 0, 9, 0, 9, 9, 9, 9, 9])
     decision = decide_dispatch(run, fleet, before_kw, 1.7, {}, recent_kwh, MarketRules())
     assert decision.shares_kw[:, 1] == pytest.approx([0, 20, 0, 20, 20, 20, 20, 20, 20])
+
+
+@pytest.mark.parametrize(("wall", "called"), [("10:14", [7, 7]), ("10:29", [5, 7])])
+def test_of_two_orders_in_a_row_only_one_that_is_over_is_not_split_again(wall, called):
+    everyone, sites, run = np.full(9, True), tuple("abcdefghi"), run_of(140, [50] * 9)
+    run.ordered_kw[2], run.headroom_kw[:, 2] = 140, 50
+    fleet, before_kw = Fleet(at(wall), sites, (None,) * 9, everyone, everyone), np.zeros((9, 11))
+    before_kw[:5, 1:3] = 28
+    decision = decide_dispatch(run, fleet, before_kw, 1.7, {}, np.zeros(9), MarketRules())
+    assert np.count_nonzero(decision.shares_kw[:, 1:3], axis=0).tolist() == called
+
+
+def test_a_small_store_that_gave_nearly_all_is_released_before_a_large_one_that_gave_more():
+    run = run_of(60, [100, 25])
+    tasks = site_segments(run, shares_of(40, 20), 1.0, at("09:53"), timedelta(0))
+    assert [task[-1].end for task in tasks.values()] == [at("10:38"), at("10:20")]
 
 
 def test_stores_are_ranked_by_headroom_and_recent_work_for_their_size():
