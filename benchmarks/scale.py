@@ -238,7 +238,7 @@ class Bench:
         for gateway in gateways:
             gateway.dispatches.clear()
         before, began_s = self._cpu_s(), time.monotonic()
-        await asyncio.to_thread(site.send_order)
+        site.send_order()
         await site.until(lambda: all(gateway.dispatches for gateway in gateways), every_s=0.5)
         await site.until(lambda: len(site.rows(schema.orders)) == len(site.orders))
         taken_at = max(order.received_at for order in site.rows(schema.orders))

@@ -58,7 +58,8 @@ class Instance:
         batch: list[Received] = []
         try:
             while True:
-                # Commands to the stores go first, for Python runs one thread at a time.
+                # An order and its commands go first, for Python runs one thread at a time.
+                await self._workers.give_way(timeout_s=2.0)
                 await self.link.flush(timeout_s=1.0)
                 batch = batch or self.link.receive()
                 store = partial(self._ingest.store, batch, self._clock.now())

@@ -78,7 +78,7 @@ class Service:
     def trading_workers(self) -> list[Worker]:
         """The same work but for ingest, and the chores, for a leader to run side by side."""
         return [
-            Worker("answering the TSO", self._answer_tso, _ORDER_POLL_S),
+            Worker("answering the TSO", self._answer_tso, _ORDER_POLL_S, urgent=True),
             Worker("quarter-hourly jobs", self._run_quarter_jobs),
             Worker("daily jobs", self._run_day_jobs),
             Worker("reading new plans", self._read_plans, _PLAN_POLL_S),

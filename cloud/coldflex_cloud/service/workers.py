@@ -53,16 +53,26 @@ class Worker:
     name: str
     work: Work
     pause_s: float = POLL_S
+    urgent: bool = False
 
 
 class Workers:
     def __init__(self) -> None:
         self.failing: set[str] = set()
+        self._urgent: asyncio.Task[bool] | None = None
+
+    async def give_way(self, timeout_s: float) -> None:
+        """Wait for the urgent worker's present turn, but no longer than `timeout_s`."""
+        if self._urgent is not None and not self._urgent.done():
+            await asyncio.wait([self._urgent], timeout=timeout_s)
 
     async def repeat(self, worker: Worker, send: Send) -> None:
         try:
             while True:
-                await self.attempt(worker.name, worker.work, send)
+                turn = asyncio.create_task(self.attempt(worker.name, worker.work, send))
+                if worker.urgent:
+                    self._urgent = turn
+                await turn
                 await asyncio.sleep(worker.pause_s)
         finally:
             self.failing.discard(worker.name)
