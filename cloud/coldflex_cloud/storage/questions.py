@@ -15,6 +15,8 @@ from coldflex_shared.timegrid import DAY, local_day
 
 # An answer is used until the day that it is about has ended.
 _KEPT = 3 * DAY
+# As text, the answers of 3,000 stores are some 90 MB.
+_ANSWERS_AT_ONCE = 100
 _OPEN = (
     sa.select(questions.c.id)
     .where(questions.c.expires_at > sa.bindparam("now"))
@@ -76,7 +78,7 @@ def read_answers(
     )
     given = (
         (site, answer)
-        for site, text, peak_kw in db.execute(query).all()
+        for site, text, peak_kw in db.execute(query.execution_options(yield_per=_ANSWERS_AT_ONCE))
         if site in names and is_possible_answer(answer := Answer.model_validate_json(text), peak_kw)
     )
     result = Answers.of(read_question(db, asked), sites, given)
