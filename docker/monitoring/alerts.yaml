@@ -21,7 +21,7 @@ groups:
         annotations:
           summary: "A case's air has been out of range for half an hour in {{ $value }} stores."
       - alert: ColdflexCaseFault
-        expr: max by (kind) (coldflex_open_alerts{kind=~"sensor|wrong-kind"}) > 0
+        expr: max by (kind) (coldflex_open_alerts{kind=~"sensor|wrong-kind|pack"}) > 0
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} cases have a {{ $labels.kind }} alert."

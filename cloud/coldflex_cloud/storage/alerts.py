@@ -27,6 +27,7 @@ webhook_queue = sa.Table(
     sa.Column("failure", sa.Text),
 )
 SILENT, TEMPERATURE, SENSOR, WRONG_KIND = "silent", "temperature", "sensor", "wrong-kind"
+PACK = "pack"
 _UNCLEARED = (
     sa.select(alerts)
     .where(alerts.c.cleared_at.is_(None), alerts.c.kind.in_(sa.bindparam("kinds")))

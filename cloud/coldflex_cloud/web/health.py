@@ -16,7 +16,15 @@ from coldflex_shared.monitoring import METRICS_TYPE, Reading, metrics_text
 
 router = APIRouter()
 # Always listed, so that a rule can see them rise from zero.
-_ALERT_KINDS = ("silent", "temperature", "sensor", "wrong-kind", "missed-gate", "under-delivery")
+_ALERT_KINDS = (
+    "silent",
+    "temperature",
+    "sensor",
+    "wrong-kind",
+    "pack",
+    "missed-gate",
+    "under-delivery",
+)
 
 
 @router.get("/healthz", responses={503: {"description": "A check failed."}})

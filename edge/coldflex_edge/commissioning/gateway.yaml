@@ -56,6 +56,13 @@ cases:
     # product_probe: true # where the controller has one, and it lies among the goods
     # setpoint_step_k: 1 # for a controller that keeps only whole degrees
 
+# Where a relay module is wired to the load-shed inputs of a compressor pack. List all its cases.
+# packs:
+#   - name: frozen
+#     relay_module: {unit: 246, profile: waveshare-modbus-rtu-relay}
+#     inputs: [{relay: 1, limit_percent: 50}, {relay: 2, limit_percent: 25}]
+#     cases: [freezer-1, freezer-2, freezer-3, freezer-4]
+
 # The grid company's tariff in EUR/MWh, from each local hour until the next one listed.
 # These amounts are only examples: put in the store's.
 tariff:

@@ -110,6 +110,18 @@ def test_a_case_of_the_wrong_kind_has_an_alert_of_its_own(office):
     assert messages(office, "wrong-kind", "over") == [alert["message"]]
 
 
+@pytest.mark.sqlite_only
+def test_a_stuck_relay_gives_one_alert_for_all_the_cases_of_its_pack(office):
+    stuck = [case(name, -20, alarms=["relay_stuck"]) for name in ("Fish", "Peas")]
+    for minutes in (0, 5, 5):
+        assert messages(office, "pack") == []
+        office.report(minutes, s0=stuck)
+    (message,) = messages(office, "pack")
+    assert message.startswith("s0, the pack of Fish: a relay stays closed")
+    office.report(1)
+    assert messages(office, "pack", "over") == [message]
+
+
 def test_a_missed_gate_is_closed_by_acknowledging_it_once(office):
     for _ in range(2):
         with office.rig.engine.begin() as db:

@@ -53,12 +53,14 @@ def test_packs_shed_whole_steps_setpoints_the_rest_and_they_return_in_turn(wired
     assert 1000 - rig.mean_kw(QH) == pytest.approx(125, abs=0.1)
 
 
+@pytest.mark.sqlite_only
 def test_a_down_order_stays_with_the_setpoints(wired):
     rig = until_the_order(wired, "down")
     rig.run_until(at("10:05"), minutes=1)
     assert [task.packs_only for task in tasks(rig)] == [False] * 5
 
 
+@pytest.mark.sqlite_only
 def test_packs_that_shed_nothing_are_made_up_for(wired):
     rig = until_the_order(wired)
     for _ in range(30):

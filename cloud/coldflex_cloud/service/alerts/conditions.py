@@ -8,11 +8,17 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from coldflex_cloud.models.fleet import CLOCK_TOLERANCE, SILENT_AFTER
-from coldflex_cloud.storage.alerts import SENSOR, SILENT, TEMPERATURE, WRONG_KIND
+from coldflex_cloud.storage.alerts import PACK, SENSOR, SILENT, TEMPERATURE, WRONG_KIND
 from coldflex_cloud.storage.database import one_line
 from coldflex_cloud.storage.latest import has_air_alarm, is_warm, read_troubled
 from coldflex_shared.messages import CaseTelemetry
 from coldflex_shared.timegrid import LOCAL
+
+_PACK_FAULTS = {
+    "relay_stuck": "a relay stays closed, and may starve its cases; switch the relay module off",
+    "relay_silent": "the relay module does not answer, so the pack is not shed",
+    "shed_ineffective": "a shed input does nothing; run `coldflex-edge check --test-packs`",
+}
 
 
 class Condition(NamedTuple):
@@ -51,6 +57,10 @@ def find_conditions(db: sa.Connection, now: datetime, silent_after: timedelta) -
             for kind, problem in _problems(case):
                 condition = Condition(kind, site, one_line(case.name))
                 findings.present[condition] = f"{site}, {case.name}: {problem}"
+            # Every case on a pack shows its fault, and one alert is enough.
+            for alarm in _PACK_FAULTS.keys() & set(case.alarms):
+                message = f"{site}, the pack of {case.name}: {_PACK_FAULTS[alarm]}"
+                findings.present.setdefault(Condition(PACK, site, alarm), message)
     return findings
 
 

@@ -8,6 +8,7 @@ from coldflex_cloud.config import ConsoleSettings
 from coldflex_cloud.models.fleet import SILENT_AFTER
 from coldflex_cloud.service.alerts.conditions import Condition, find_conditions
 from coldflex_cloud.storage.alerts import (
+    PACK,
     SENSOR,
     SILENT,
     TEMPERATURE,
@@ -20,8 +21,8 @@ from coldflex_cloud.storage.database import Row
 
 _EVERY = timedelta(seconds=10)
 _AT_ONCE = timedelta(0)
-_CONDITIONS = dict.fromkeys((SILENT, TEMPERATURE, SENSOR, WRONG_KIND), _AT_ONCE)
-_RAISE_AFTER = _CONDITIONS | {SENSOR: timedelta(minutes=30)}
+_CONDITIONS = dict.fromkeys((SILENT, TEMPERATURE, SENSOR, WRONG_KIND, PACK), _AT_ONCE)
+_RAISE_AFTER = _CONDITIONS | {SENSOR: timedelta(minutes=30), PACK: timedelta(minutes=10)}
 # Food that hovers at its limit gives one alert, not one a minute.
 _CLEAR_AFTER = _CONDITIONS | {TEMPERATURE: timedelta(minutes=10)}
 
