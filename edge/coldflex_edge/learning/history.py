@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from coldflex_edge.estimation.priors import ROOM_C
 from coldflex_edge.estimation.samples import SAMPLE_S, Sample
 from coldflex_edge.learning.series import DAY_S, Series
+from coldflex_shared.arrays import Floats
 
 KEPT_SAMPLES = 10 * DAY_S // SAMPLE_S
 _AIR, _COOLING, _DEFROST = range(3)
@@ -50,8 +51,8 @@ class History:
             self._ring[:, :, stale % KEPT_SAMPLES] = _MISSING
         self._newest = slot
 
-    def series(self, name: str) -> Series:
-        """A copy, from the case's first known sample."""
+    def series(self, name: str, group: Sequence[str] = ()) -> Series:
+        """A copy, from the case's first known sample. `group` are all cases on its compressors."""
         words = np.roll(self._ring[self._index[name]], -(self._newest + 1), axis=1)
         values = np.where(words == _MISSING, np.nan, words / _SCALE)
         # Without a cooling value the estimator did not believe the sensor either.
@@ -65,7 +66,15 @@ class History:
             cooling=values[_COOLING],
             defrost=values[_DEFROST],
             room_c=np.full(steps, ROOM_C),
+            group_cooling=self._mean_cooling(group)[-steps:] if len(group) > 1 else None,
         )
+
+    def _mean_cooling(self, names: Sequence[str]) -> Floats:
+        """Of those that answered."""
+        words = self._ring[[self._index[name] for name in names], _COOLING]
+        known = words != _MISSING
+        mean = words.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1) / _SCALE
+        return np.asarray(np.roll(mean, -(self._newest + 1)))
 
     def save(self) -> dict[str, Any]:
         cases = {

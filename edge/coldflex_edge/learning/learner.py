@@ -39,6 +39,7 @@ class Learner:
 
     def __init__(self, cases: Sequence[CaseSpec], *, inline: bool = False) -> None:
         self._typical = {case.name: TYPICAL_MODEL[case.kind] for case in cases}
+        self._kinds = {case.name: case.kind for case in cases}
         self._history = History(list(self._typical))
         self._inline = inline
         self._samples = self._refitted_at = 0
@@ -79,7 +80,9 @@ class Learner:
 
     def _start(self, name: str, controller: Controller) -> None:
         self._fitting = True
-        job = (name, self._history.series(name), controller.model(name))
+        # Frozen and chilled cases have a suction group each.
+        group = [other for other, kind in self._kinds.items() if kind == self._kinds[name]]
+        job = (name, self._history.series(name, group), controller.model(name))
         if self._inline:
             self._fit(*job)
         else:

@@ -30,6 +30,8 @@ SETTLING_STEPS = 3
 COOLING, DEFROST, DAY_LOAD = range(3)
 WAVES = slice(-2 * HARMONICS, None)
 WAVE_SIGMA_K_PER_H = 1.0
+CROWDED_SHARE = 0.75
+"""With more of its cases cooling at once, a rack may fall short."""
 _LEAST_VARIANCE = 1e-4
 _STARTS = slice(3, 6)
 _START_SHAPES = np.array([[1.0, 0, 0], [1, -1, 0], [1, -2, 1]])
@@ -60,6 +62,7 @@ class Likelihood:
                 np.nan_to_num(series.defrost),
                 self.daytime.swing(series),
                 np.zeros((len(_START_SHAPES), len(series))),
+                _crowded_cooling(series),
                 daily_waves(series),
             ]
         )
@@ -130,6 +133,17 @@ class Likelihood:
         level = steady.through_poles(steady.heat_zeros @ lagged(np.ones((1, len(target)))))
         gains, _ = self.solve(target, np.vstack([level, rows[DAY_LOAD:]]))
         return DailyLoad(self.daytime, float(gains[1]), tuple(gains[WAVES]), float(gains[0]))
+
+
+def _crowded_cooling(series: Series) -> Floats:
+    """An open valve gets less from a rack at its capacity, by a gain that the fit finds.
+
+    That happens just when all cases cool ahead. Without this row, air that then stays warm is
+    taken for slow food, which is the unsafe error.
+    """
+    if series.group_cooling is None:
+        return np.zeros(len(series))
+    return np.nan_to_num(series.cooling * np.maximum(series.group_cooling - CROWDED_SHARE, 0.0))
 
 
 def gain_prior(count: int) -> Floats:

@@ -22,6 +22,8 @@ class Series:
     cooling: Floats
     defrost: Floats
     room_c: Floats
+    group_cooling: Floats | None = None
+    """The mean cooling of all cases on its compressors, if it is known to share them."""
 
     def __len__(self) -> int:
         return len(self.air_c)
@@ -50,6 +52,7 @@ class Series:
             cooling=self.cooling[:steps],
             defrost=self.defrost[:steps],
             room_c=self.room_c[:steps],
+            group_cooling=None if self.group_cooling is None else self.group_cooling[:steps],
         )
 
 

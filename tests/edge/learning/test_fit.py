@@ -118,6 +118,18 @@ def test_food_that_hardly_moved_rules_out_food_that_would_have(swing_k, least_h,
     assert least_h <= telling_tau_h(replace(series, air_c=wave_c), 30.0) <= most_h
 
 
+def test_a_rack_at_its_capacity_is_not_taken_for_slow_food():
+    """In the coldest hours all cases cool, and an open valve gets 80 % of its cooling."""
+    series = freezer()
+    hourly_c = np.convolve(series.air_c - series.air_c.mean(), np.ones(24) / 24, "same")
+    crowded = hourly_c < np.quantile(hourly_c, 0.25)
+    alone = replace(series, cooling=series.cooling / np.where(crowded, 0.8, 1.0))
+    in_group = replace(alone, group_cooling=np.where(crowded, 1.0, 0.4))
+    misled_h, tau_h = (fit_case(each, TYPICAL).model.food_tau_h for each in (alone, in_group))
+    assert tau_h == pytest.approx(TRUE.food_tau_h, rel=0.1)
+    assert misled_h > 1.2 * TRUE.food_tau_h
+
+
 def test_gaps_and_spikes_hardly_move_the_fit():
     series = freezer()
     air_c, cooling = series.air_c.copy(), series.cooling.copy()

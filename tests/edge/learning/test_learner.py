@@ -54,6 +54,15 @@ def test_history_keeps_the_last_ten_days():
     assert series.first_end_s == MIDNIGHT_S + 300 * 121
 
 
+def test_history_gives_the_mean_cooling_of_the_cases_in_a_group_that_answered():
+    history = History(["ice", "peas"])
+    for step, cooling in enumerate([1.0, None, 0.0]):
+        one = sample(step)
+        history.add(replace(one, cases={**one.cases, "peas": CaseSample(-20, -20, cooling, 0)}))
+    assert history.series("ice", ["ice", "peas"]).group_cooling == pytest.approx([0.75, 0.5, 0.25])
+    assert history.series("ice", ["ice"]).group_cooling is None
+
+
 def test_history_shows_outages_as_gaps_and_forgets_a_future_that_the_clock_takes_back():
     history = History(["ice"])
     for step in (0, 1, 4, 5, 6, 7):
