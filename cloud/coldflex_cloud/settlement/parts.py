@@ -139,9 +139,14 @@ def in_whole_cents(parts: Parts) -> dict[str, int]:
 
 
 def added(many: Iterable[Parts]) -> dict[str, int]:
+    """The energy is unknown if that of any of them is."""
     total: Counter[str] = Counter()
+    is_known = True
     for parts in many:
         total.update(parts)
+        is_known &= "energy_kwh" in parts
+    if not is_known:
+        del total["energy_kwh"]
     return dict(total)
 
 
@@ -161,5 +166,6 @@ def explain(parts: Parts) -> list[Explained]:
             if parts.get(term.part)
         ]
         if terms:
-            lines += [Explained(source.label, source.total(parts), False), *terms]
+            lines.append(Explained(source.label, source.total(parts), False))
+            lines += terms if len(source.terms) > 1 else []
     return lines

@@ -13,7 +13,7 @@ from coldflex_cloud.reports.spreadsheet import Cell, csv_text
 from coldflex_cloud.settlement.cents import euros
 from coldflex_cloud.settlement.ledger import MICRO_PER_CENT
 from coldflex_cloud.settlement.parts import COMPONENTS, Parts, added, explain, result_of
-from coldflex_cloud.settlement.shifting import REFERENCE
+from coldflex_cloud.settlement.shifting import REFERENCE, days_left_out
 
 CSV_VERSION = 1
 _AMOUNTS = {
@@ -89,14 +89,14 @@ def statement_html(statement: Statement) -> str:
     days = statement.days
     totals = {name: sum(_amounts_cents(day)[name] for day in days) for name in _AMOUNTS}
     energy_kwh = sum(day.energy_kwh for day in days)
-    rows = [_html_row(str(day.day), _amounts_cents(day), day.energy_kwh) for day in days]
+    rows = [_html_row(str(day.day), _amounts_cents(day), day.energy_kwh, day.parts) for day in days]
     parts = added(day.parts for day in days)
     tables = [
         _explanation(parts, totals["payout_eur"]),
         Table(
             "Day by day, in EUR",
-            ["Day", *_AMOUNTS.values(), "kWh"],
-            [*rows, _html_row("Total", totals, energy_kwh)],
+            ["Day", *_AMOUNTS.values(), "kWh", "Shifting gain (est.)"],
+            [*rows, _html_row("Total", totals, energy_kwh, parts)],
             "Payout is the share, less the aggregator's cut, plus corrections. Alone is what the "
             "same delivery would have earned with nobody to net against, if a bid of any size "
             "were allowed.",
@@ -106,11 +106,14 @@ def statement_html(statement: Statement) -> str:
         tables.append(_components_by_day(days, used))
     if remarks := [(str(day.day), remark) for day in days for remark in _remarks(day)]:
         tables.append(Table("Remarks", ["Day", "Remark"], remarks))
+    notes = [*statement.notes, *_coverage(statement)]
+    if "shifting_gain" in parts:
+        notes += [REFERENCE, *days_left_out([day.parts for day in days])]
     return render_page(
         f"Statement for {statement.member}",
         subtitle=f"{statement.first} to {statement.last}",
         key_figures=_key_figures(totals, parts, days),
-        notes=[*statement.notes, *_coverage(statement), *[REFERENCE] * ("shifting_gain" in parts)],
+        notes=notes,
         sections=tables,
     )
 
@@ -142,11 +145,10 @@ def _components_by_day(days: Sequence[StatementDay], names: Sequence[str]) -> Ta
             str(day.day),
             *(_euros(day.parts.get(name, 0)) for name in names),
             _euros(result_of(day.parts)),
-            _euros(day.parts["shifting_gain"]) if "shifting_gain" in day.parts else "–",
         ]
         for day in days
     ]
-    columns = ["Day", *(COMPONENTS[name] for name in names), "Share", "Shifting gain (est.)"]
+    columns = ["Day", *(COMPONENTS[name] for name in names), "Share"]
     return Table("Your share by component, in EUR", columns, rows)
 
 
@@ -161,8 +163,11 @@ def _amounts_cents(day: StatementDay) -> dict[str, int]:
     }
 
 
-def _html_row(label: str, amounts_cents: dict[str, int], energy_kwh: float) -> list[str]:
-    return [label, *map(euros, amounts_cents.values()), f"{energy_kwh:.1f}"]
+def _html_row(
+    label: str, amounts_cents: dict[str, int], energy_kwh: float, parts: Parts
+) -> list[str]:
+    shifted = _euros(parts["shifting_gain"]) if "shifting_gain" in parts else "–"
+    return [label, *map(euros, amounts_cents.values()), f"{energy_kwh:.1f}", shifted]
 
 
 def _key_figures(

@@ -22,6 +22,7 @@ from coldflex_cloud.settlement.quarters import Volumes
 from coldflex_cloud.storage import ledger, schema
 from coldflex_cloud.storage.positions import write_positions, write_site_quarters
 from coldflex_cloud.storage.settlements import settle_day
+from coldflex_cloud.storage.views.earnings import NOT_ITEMISED
 from coldflex_shared.timegrid import DAY, day_start
 from tests.cloud.console.office import text_of
 from tests.cloud.service.rig import D, RoundPrices, at
@@ -174,6 +175,19 @@ def test_a_month_adds_its_days_as_corrected_and_never_paper_to_live(office):
         assert (month["period"], month["result_eur"]) == ("2026-02", pytest.approx(result))
         assert month["components_eur"]["rounding"] == 0
         assert found["notes"] == ["Days traded on paper are left out."]
+
+
+@sqlite_only
+def test_a_day_from_before_itemising_says_so_until_it_is_settled_again(office):
+    trade(office)
+    trade(office, D + DAY)
+    with office.rig.engine.begin() as db:
+        db.execute(sa.delete(schema.day_parts).filter_by(day=D))
+    found = report(office, "nord", to=D + DAY)
+    assert non_zero(found["rows"][0]["components_eur"]) == {"unitemised": 9.06, "netting": 0.02}
+    assert found["total"]["energy_kwh"] is None
+    assert found["notes"] == [NOT_ITEMISED, "The gain from shifting is known for 1 of 2 days."]
+    assert (settle(office).revision, report(office, "nord")["notes"]) == (1, [])
 
 
 @sqlite_only

@@ -59,7 +59,7 @@ def test_the_csv_has_a_row_a_day_with_negative_amounts_as_numbers():
 def test_the_page_adds_up_and_compares_with_going_alone():
     page = page_of(STATEMENT)
     totals = page.xpath("//tr[td='Total']/td/text()")
-    assert totals == ["Total", "11.70", "1.25", "0.05", "10.50", "6.00", "91.00", "810.0"]
+    assert totals == ["Total", "11.70", "1.25", "0.05", "10.50", "6.00", "91.00", "810.0", "–"]
     text = page.text_content()
     for expected in ("payout is 4.50 more", "You pay80.50 EUR", "No telemetry", "-0.82 to -0.78"):
         assert expected in text

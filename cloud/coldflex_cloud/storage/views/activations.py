@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.storage.schema import orders, site_quarters
+from coldflex_cloud.storage.schema import orders, site_quarters, sites
 from coldflex_cloud.storage.views.paging import Page, Window, read_page
 from coldflex_cloud.storage.views.quarters import FleetQuarters, known
 from coldflex_shared.messages import Direction
@@ -30,6 +30,7 @@ class Activation:
 @dataclass(frozen=True)
 class StoreShare:
     site: str
+    name: str | None
     asked_kw: float
     baseline_kw: float | None
     metered_kw: float | None
@@ -73,7 +74,8 @@ def read_shares(db: sa.Connection, activation: Activation, window: Window) -> Pa
     part = site_quarters.c
     delivered = (part.baseline_kw - part.metered_kw) * (1 if activation.direction == "up" else -1)
     query = (
-        sa.select(part.site, part.dispatched_kw.label("asked_kw"))
+        sa.select(part.site, sites.c.name, part.dispatched_kw.label("asked_kw"))
+        .outerjoin_from(site_quarters, sites, sites.c.site == part.site)
         .add_columns(part.baseline_kw, part.metered_kw, delivered.label("delivered_kw"))
         .where(part.quarter == activation.quarter, part.dispatched_kw > 0)
         .order_by(sa.func.coalesce(delivered, 0) - part.dispatched_kw, part.site)

@@ -20,6 +20,7 @@ from coldflex_cloud.settlement.parts import (
     result_of,
     summing_to,
 )
+from coldflex_cloud.settlement.shifting import days_left_out
 from coldflex_cloud.storage.parts import FLEET, read_quarter_parts, read_total_parts
 from coldflex_cloud.storage.schema import ledger as entries
 from coldflex_cloud.storage.schema import member_days, settlements
@@ -29,7 +30,7 @@ from coldflex_shared.timegrid import quarters_of
 Step = Literal["month", "day", "quarter"]
 NOT_ITEMISED = (
     "Some days were settled by an earlier release, and are not itemised in full. "
-    "An operator's 'coldflex-cloud settle' for those days does that."
+    "An operator can itemise them with 'coldflex-cloud settle'."
 )
 _BESIDE_THE_LEDGER = ("activated_at_spot", "shifting_gain", "energy_kwh")
 _POOLS_INCOME = sa.func.sum(
@@ -103,6 +104,7 @@ def read_account(
         days = {line.day: line.parts for statement in own for line in statement.days}
     if any("energy_kwh" not in parts for parts in days.values()):
         notes = (*notes, NOT_ITEMISED)
+    notes = (*notes, *days_left_out(days.values()))
     rows: dict[str, Parts] = {}
     if step == "month":
         for month, some in groupby(days, lambda day: f"{day:%Y-%m}"):

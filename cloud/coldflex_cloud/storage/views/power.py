@@ -37,11 +37,9 @@ def read_power(
         row = stored.get(quarter, {})
         frozen_kw = row.get("baseline_kw")
         planned_kw = coming_kw.get(quarter) if frozen_kw is None else frozen_kw
-        power_kw = (None if kw is None else known(kw) for kw in (row.get("metered_kw"), planned_kw))
-        metered_kw, planned_kw = power_kw
         spot = known(prices.at(Series.SPOT, quarter))
         activated = bool(row.get("dispatched_kw"))
-        found.append(StoreQuarter(quarter, metered_kw, planned_kw, activated, spot))
+        found.append(StoreQuarter(quarter, row.get("metered_kw"), planned_kw, activated, spot))
     return found
 
 
