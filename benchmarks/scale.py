@@ -209,7 +209,7 @@ class Bench:
             db.execute(sa.update(schema.questions).values(expires_at=site.clock.now()))
 
     async def _clear_and_share_out(self) -> None:
-        """Tomorrow's spot is not out yet, so its orders clear as today's.
+        """Tomorrow's spot is not out yet, so its orders clear as yesterday's.
 
         Reserve is shared out on the hour, and by a new process for the jobs. So that one is
         killed, and its start is part of the time.
@@ -219,10 +219,10 @@ class Bench:
         awards = [Award(TOMORROW + hour * HOUR, "up", sold_kw, 20) for hour in range(24)]
         with site.engine.begin() as db:
             replace_awards(db, TOMORROW, TOMORROW + DAY, awards)
-            write_day_orders(db, local_day(TODAY), *read_day_orders(db, local_day(TOMORROW)))
+            write_day_orders(db, local_day(YESTERDAY), *read_day_orders(db, local_day(TOMORROW)))
         (jobs,) = psutil.Process(site.clouds["main"].pid).children()
         jobs.kill()
-        await self._run_job("day-ahead clearing", TODAY)
+        await self._run_job("day-ahead clearing", YESTERDAY)
         await site.until(lambda: all(g.holds_reserve for g in gateways), timeout_s=900, every_s=0.5)
 
     def note_memory(self) -> None:
