@@ -158,11 +158,11 @@ class _Search:
     def result(self) -> Fit:
         likelihood, point = self.likelihood, self._point
         gains, innovations_k = likelihood.solve(*point.regression)
-        if gains[COOLING] <= 0:
+        if (cooling_k_per_h := likelihood.usual_cooling_k_per_h(gains)) <= 0:
             raise FitError("the air does not get colder when the cooling runs")
         model = replace(
             CaseModel(**{name: float(row[0]) for name, row in self._models(point.logs).items()}),
-            cooling_k_per_h=float(gains[COOLING]),
+            cooling_k_per_h=cooling_k_per_h,
             defrost_k_per_h=max(float(gains[DEFROST]), 0.0),
         )
         return Fit(

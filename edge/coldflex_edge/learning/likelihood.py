@@ -33,7 +33,7 @@ WAVE_SIGMA_K_PER_H = 1.0
 CROWDED_SHARE = 0.75
 """With more of its cases cooling at once, a rack may fall short."""
 _LEAST_VARIANCE = 1e-4
-_STARTS = slice(3, 6)
+_STARTS, _CROWDED = slice(3, 6), 6
 _START_SHAPES = np.array([[1.0, 0, 0], [1, -1, 0], [1, -2, 1]])
 """Through the poles these span what any starting state adds, and are far from parallel."""
 
@@ -97,6 +97,12 @@ class Likelihood:
         information = weighted @ rows.T + np.diag(gain_prior(len(rows)))
         gains = np.linalg.solve(information, weighted @ target.T).T
         return gains, target - gains @ rows
+
+    def usual_cooling_k_per_h(self, gains: Floats) -> float:
+        """Less the rack's usual shortfall: the filter and the plans know only the valve."""
+        cooling = -self._heat[COOLING]
+        crowded = self._heat[_CROWDED] @ cooling / (cooling @ cooling)
+        return float(gains[COOLING] - gains[_CROWDED] * crowded)
 
     def reweigh(self, innovations_k: Floats) -> None:
         """The expectation step for Student-t errors; the weights also divide by their scale."""

@@ -125,9 +125,11 @@ def test_a_rack_at_its_capacity_is_not_taken_for_slow_food():
     crowded = hourly_c < np.quantile(hourly_c, 0.25)
     alone = replace(series, cooling=series.cooling / np.where(crowded, 0.8, 1.0))
     in_group = replace(alone, group_cooling=np.where(crowded, 1.0, 0.4))
-    misled_h, tau_h = (fit_case(each, TYPICAL).model.food_tau_h for each in (alone, in_group))
-    assert tau_h == pytest.approx(TRUE.food_tau_h, rel=0.1)
-    assert misled_h > 1.2 * TRUE.food_tau_h
+    misled, model = (fit_case(each, TYPICAL).model for each in (alone, in_group))
+    assert model.food_tau_h == pytest.approx(TRUE.food_tau_h, rel=0.1)
+    assert misled.food_tau_h > 1.2 * TRUE.food_tau_h
+    usual = series.cooling @ alone.cooling / (alone.cooling @ alone.cooling)
+    assert model.cooling_k_per_h == pytest.approx(usual * TRUE.cooling_k_per_h, rel=0.05)
 
 
 def test_gaps_and_spikes_hardly_move_the_fit():
