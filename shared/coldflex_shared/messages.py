@@ -219,6 +219,15 @@ class Question(Command):
             raise ValueError("every scenario must cover the same quarters")
         return self
 
+    @property
+    def priced_directions(self) -> list[str]:
+        """Those in which any scenario pays for headroom, and so the series of an answer."""
+        return [
+            way
+            for way in ("up", "down")
+            if any(getattr(scenario, f"{way}_eur_per_mw_h") for scenario in self.scenarios)
+        ]
+
 
 class Outcome(Part):
     """A store under one scenario, per quarter. Series that were not asked about are empty."""

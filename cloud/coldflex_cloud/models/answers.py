@@ -29,7 +29,7 @@ class Answers:
         """An answer that does not cover every scenario and quarter is left out."""
         rows, scenarios = {site: row for row, site in enumerate(sites)}, question.scenarios
         shape = (len(sites), len(scenarios), len(scenarios[0].price_eur_per_mwh))
-        names = ["power"] if question.about == "power" else priced_directions(question)
+        names = ["power"] if question.about == "power" else question.priced_directions
         series_kw = {name: np.zeros(shape) for name in names}
         answered, stored_kwh = np.zeros(len(sites), dtype=bool), np.zeros(shape[:2])
         for site, answer in answers:
@@ -52,11 +52,3 @@ class Answers:
         prices = sorted(by_price)
         held_kw = self.series_kw[way][:, [by_price[price] for price in prices]]
         return np.array(prices), held_kw.transpose(1, 2, 0, 3)
-
-
-def priced_directions(question: Question) -> list[str]:
-    return [
-        way
-        for way in ("up", "down")
-        if any(getattr(scenario, f"{way}_eur_per_mw_h") for scenario in question.scenarios)
-    ]

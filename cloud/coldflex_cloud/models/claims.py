@@ -6,6 +6,7 @@ import numpy as np
 
 from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.models.fleet import SitePlan
+from coldflex_cloud.models.rebound import reached_by
 from coldflex_shared.arrays import Bools, Floats
 from coldflex_shared.messages import Answer
 
@@ -25,8 +26,7 @@ _SCATTERS = 3.0
 
 def quiet_quarters(due_kw: Floats) -> Bools:
     """Those that no activation, ramp or rebound has moved from the plans."""
-    reached = np.convolve(np.append(due_kw != 0, False), np.ones(_REBOUND_QUARTERS + 2))
-    return np.asarray(reached[1 : len(due_kw) + 1] == 0)
+    return ~reached_by(due_kw != 0, _REBOUND_QUARTERS)
 
 
 def plan_bias_kw(planned_kw: Floats, metered_kw: Floats, quiet: Bools) -> Floats:

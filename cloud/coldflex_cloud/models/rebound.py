@@ -58,5 +58,9 @@ def unplanned_rebound_kw(rebound_kw: Floats, excess_kw: Floats, gate: int) -> fl
 def disturbed_by(activated: Bools, rules: MarketRules, bidding: BiddingSettings) -> Bools:
     """From the ramp before each activated quarter to the end of its rebound."""
     rebound = recovery_delay(rules) + STAGGER + bidding.recovery_hours * HOUR
-    reached = np.convolve(np.append(activated, False), np.ones(rebound // QUARTER + 2))
+    return reached_by(activated, rebound // QUARTER)
+
+
+def reached_by(activated: Bools, rebound_quarters: int) -> Bools:
+    reached = np.convolve(np.append(activated, False), np.ones(rebound_quarters + 2))
     return reached[1 : len(activated) + 1] > 0

@@ -108,7 +108,7 @@ class Posed:
             series = {
                 f"{way}_kw": least_ahead(held_kw.T, self.question.minutes)
                 for way, held_kw in (("up", up_kw), ("down", down_kw))
-                if any(getattr(one, f"{way}_eur_per_mw_h") for one in self.question.scenarios)
+                if way in self.question.priced_directions
             }
         outcomes = (
             Outcome(stored_kwh=round(stored, 3), **{n: as_kw(kw[row]) for n, kw in series.items()})
