@@ -131,7 +131,6 @@ async def test_the_wiring_test_proves_sound_wiring_over_modbus_but_not_beside_a_
     ("fault", "result", "detail"),
     [
         (lambda s: s.relays.wiring.clear(), "failed", "kept their cooling"),
-        (lambda s: s.relays.wiring.update({1: (CHILLED, 1)}), "failed", "the cases of chilled"),
         (lambda s: s.relays.stuck.add(1), "failed", "stays closed"),
         (lambda s: s.remove_sensor(0), "unproven", "the guard stopped it"),
     ],
@@ -142,3 +141,14 @@ async def test_the_wiring_test_names_a_fault(bench, fault, result, detail):
     findings = await WiringTest(spec, bus, PlantClock(bench.plant)).run(lambda *_: None)
     assert any(one.result == result and detail in one.detail for one in findings), findings
     assert findings[1].result != "ok"
+
+
+async def test_an_input_wired_to_the_other_pack_is_never_ok_and_is_named_when_that_one_cools(bench):
+    bench.store.relays.wiring[1] = (CHILLED, 1)
+    bus, spec = DirectBus(bench.store, packs=True), store_spec(bench.store, packs=True)
+    verdicts = []
+    for _ in range(4):  # Through a day's opening hours: a try shows nothing while chillers rest.
+        findings = await WiringTest(spec, bus, PlantClock(bench.plant)).run(lambda *_: None)
+        verdicts.append(findings[1])
+    assert all(one.result != "ok" for one in verdicts), verdicts
+    assert any(one.result == "failed" and "cases of chilled" in one.detail for one in verdicts)
