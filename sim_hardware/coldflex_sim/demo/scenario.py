@@ -1,6 +1,5 @@
 """What a demo run is made of: the day, its prices and the stores."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -27,8 +26,11 @@ from coldflex_shared.timegrid import (
 )
 from coldflex_sim.plant.design import StoreDesign, design_store
 
-# The medians over DK2's days from June 2025 to May 2026, in EUR/MWh. Source: Energinet.
-_USUAL_MEAN_SPOT, _USUAL_SPOT_SPREAD = 86.0, 117.0
+# A day's mean spot, its spread, its mean price of up capacity and its mean up premium over spot:
+# the medians over DK2's days from June 2025 to May 2026. Source: Energinet.
+_USUAL_DAY = np.array([86.0, 117.0, 19.0, 20.0])
+# Misses that count alike: a tenth for spot, and half for the reserve prices, which vary far more.
+_LIKE_MISS = _USUAL_DAY * [0.1, 0.1, 0.5, 0.5]
 _SYNTHETIC_YEAR = date(2026, 1, 1), date(2026, 12, 31)
 LOT_KW = 0.1
 POOL_NOTE = (
@@ -106,7 +108,7 @@ def choose_day(price_paths: Sequence[Path], zone: str, day: date | None, seed: i
 
 
 def typical_day(zone: str, seed: int) -> date:
-    """The synthetic day whose mean spot and spread lie nearest the real medians, relatively.
+    """The synthetic day whose spot and reserve prices lie nearest the real medians.
 
     Nothing else enters the choice, and least of all what the day would earn.
     """
@@ -114,7 +116,9 @@ def typical_day(zone: str, seed: int) -> date:
 
     def distance(day: date) -> float:
         spot = prices.day(Series.SPOT, day)
-        return math.hypot(spot.mean() / _USUAL_MEAN_SPOT - 1, np.ptp(spot) / _USUAL_SPOT_SPREAD - 1)
+        capacity, up = (prices.day(one, day) for one in (Series.CAPACITY_UP, Series.BALANCING_UP))
+        figures = [spot.mean(), np.ptp(spot), capacity.mean(), (up - spot).mean()]
+        return float(np.linalg.norm((figures - _USUAL_DAY) / _LIKE_MISS))
 
     return min(days_between(*_SYNTHETIC_YEAR), key=distance)
 

@@ -74,5 +74,8 @@ def test_the_optimum_is_the_first_releases():
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_demos_day_is_near_the_real_medians(seed):
     day = typical_day("DK2", seed)
-    spot = synthetic_prices("DK2", day, day, seed).values[Series.SPOT]
-    assert (spot.mean(), np.ptp(spot)) == pytest.approx((86, 117), rel=0.1)
+    prices = synthetic_prices("DK2", day, day, seed).values
+    spot = prices[Series.SPOT]
+    assert (spot.mean(), np.ptp(spot)) == pytest.approx((86, 117), rel=0.2)
+    assert prices[Series.CAPACITY_UP].mean() == pytest.approx(19, abs=10)
+    assert (prices[Series.BALANCING_UP] - spot).mean() == pytest.approx(20, abs=10)
