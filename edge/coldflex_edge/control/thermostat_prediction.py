@@ -17,6 +17,8 @@ from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import local_hour
 
 STEP_H = 1 / 60
+POWER_LAG_SHARE = 0.5
+"""Of the coil's lag. Compressors answer an opened valve sooner than the air does."""
 MODULATING_GAIN = 1.0
 """A valve that modulates is taken to go from shut to open across the band."""
 
@@ -49,7 +51,7 @@ def predict_thermostats(
     for minute in range(minutes):
         cooling = cooling + lag_gain * (valve - cooling)
         air = kept * air + (drift_k[minute] - cooled_k * cooling)
-        air_c[minute], cooled[minute] = air, cooling
+        air_c[minute], cooled[minute] = air, valve + POWER_LAG_SHARE * (cooling - valve)
         calling = air > np.where(calling, setpoints_c, cut_in_c)
         valve = calling * available[minute]
         if any_modulates:
