@@ -154,6 +154,7 @@ def pose(
     # The day after is taken to lie halfway between the scenario and the usual.
     for quarter in range(max(asked.stop, DAY_QUARTERS), HORIZON):
         price[quarter] = (price[quarter - DAY_QUARTERS] + guess[quarter]) / 2
+    price += planner.tariff_eur_per_mwh(now, HORIZON)[:, None]
     terms = Terms.under(inputs.reserve)
     is_on_call = terms.is_on_call or question.about == "capacity"
     return Posed(
@@ -162,7 +163,7 @@ def pose(
         standings_at(situation, planner.setpoints_c, first, writes_left),
         first,
         asked,
-        price + planner.tariff_eur_per_mwh(now, HORIZON)[:, None],
+        price * situation.power_factors[:, None],
         rack_share_of(situation, rack_kw),
         reserved_kw(inputs.reserve, now, HORIZON),
         fixed_kw(situation),

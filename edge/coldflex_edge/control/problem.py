@@ -14,7 +14,12 @@ from coldflex_edge.control.situation import Situation
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Reserve
 
-COLD_LEVELS = (0.1, 0.22, 0.38, 0.56, 0.77, 1.0)
+WARM_LEVELS = (1.0, 0.45, 0.15)
+"""How far the warmer choices lie from the holding setpoint towards the warmest.
+
+The last is mild enough to be kept for hours, which lets food ride near its limit on few writes.
+"""
+COLD_LEVELS = (0.15, 0.35, 0.62, 1.0)
 """How far the colder choices lie from the holding setpoint towards the coldest."""
 SAME_LEVEL_K = 0.25
 WRITE_HOURS = 0.01
@@ -58,8 +63,8 @@ def setpoint_levels_c(case: Flexible) -> list[float]:
     """The setpoints to choose from, warmest first. In a narrow range some coincide."""
     envelope = case.envelope
     hold_c, depth_k = envelope.hold_c, envelope.hold_c - envelope.low_c
-    levels_c = [envelope.high_c, (envelope.high_c + hold_c) / 2, hold_c]
-    levels_c += [hold_c - share * depth_k for share in COLD_LEVELS]
+    levels_c = [hold_c + share * (envelope.high_c - hold_c) for share in WARM_LEVELS]
+    levels_c += [hold_c - share * depth_k for share in (0.0, *COLD_LEVELS)]
     return [max(case.outlook.spec.keepable_c(level_c), envelope.low_c) for level_c in levels_c]
 
 

@@ -19,6 +19,8 @@ LADDER = (0.0, 0.1, 0.33, 1.0)
 """As shares of the price of a shortfall."""
 HOURLY = 4
 """The step of solves that only answer a question."""
+AFTER_RESERVE = 32
+"""The quarters past the last reserve whose prices still bear on who should hold it."""
 
 
 def reserved_kw(reserve: Reserve | None, start: datetime, quarters: int) -> Floats:
@@ -38,14 +40,15 @@ def share_reserve(problem: Problem, start: Start, wanted_kw: Floats) -> Singles 
     """
     if not wanted_kw.any():
         return None
-    rungs = len(LADDER)
+    rungs, last = len(LADDER), int(np.flatnonzero(wanted_kw.any(axis=1))[-1])
+    ahead = slice(last + 1 + AFTER_RESERVE)
     offer = replace(
         problem,
         step=HOURLY,
-        price=problem.price.mean(axis=1, keepdims=True).repeat(rungs, axis=1),
-        reserve_price=singles((wanted_kw > 0)[:, :, None] * LADDER * problem.shortfall_price),
+        price=problem.price[ahead].mean(axis=1, keepdims=True).repeat(rungs, axis=1),
+        reserve_price=singles((wanted_kw > 0)[ahead, :, None] * LADDER * problem.shortfall_price),
     )
-    steps = min(int(np.flatnonzero(wanted_kw.any(axis=1))[-1]) // HOURLY + 1, offer.steps)
+    steps = min(last // HOURLY + 1, offer.steps)
     rollout = roll_out(solve(offer), start, range(max(steps, 1)))
     parts_kw = np.zeros((*wanted_kw.shape, len(problem.levels_c), 1), np.float32)
     for way in (0, 1):

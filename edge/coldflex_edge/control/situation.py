@@ -11,7 +11,8 @@ from coldflex_edge.control.outlook import Outlook, outlook_of
 from coldflex_edge.control.pack_headroom import Sheddable
 from coldflex_edge.estimation.case import SLOTS_TO_FORESEE, CaseEstimator
 from coldflex_edge.estimation.store import StoreEstimator
-from coldflex_shared.timegrid import HOUR, QUARTER, floor_to
+from coldflex_shared.arrays import Floats
+from coldflex_shared.timegrid import HOUR, QUARTER, QUARTER_H, floor_to
 
 PUBLISHED = 6
 """The present quarter and 75 minutes more: the cloud may have frozen these as its baseline."""
@@ -34,6 +35,8 @@ class Situation:
     first_h: float
     drawn_kwh: float
     """So far in the present quarter."""
+    power_factors: Floats
+    """By quarter: what a kilowatt-hour of cooling takes, over the day's mean."""
     unsteered: dict[str, Flexible] = field(default_factory=dict)
     """The cases on a pack whose setpoints stay as they are."""
     packs: tuple[Sheddable, ...] = ()
@@ -117,6 +120,7 @@ def survey(
         split.base_kw,
         first_h,
         drawn_kwh,
+        estimator.efficiency.power_factors((of_day + 0.5) * QUARTER_H),
         unsteered,
         sheddable,
     )

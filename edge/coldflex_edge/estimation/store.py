@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from coldflex_edge.control.store import CaseSpec, PackSpec
 from coldflex_edge.estimation.case import CaseEstimator, SavedCase
+from coldflex_edge.estimation.efficiency import DailyEfficiency
 from coldflex_edge.estimation.load_profile import SLOTS_PER_HOUR
 from coldflex_edge.estimation.meter import MeterLog
 from coldflex_edge.estimation.packs import PackEstimator, SavedInput
@@ -28,6 +29,7 @@ class _Saved(BaseModel):
     cases: dict[str, SavedCase]
     split: SavedSplit
     packs: dict[str, list[SavedInput]] = {}
+    efficiency: DailyEfficiency = DailyEfficiency()
 
 
 class StoreEstimator:
@@ -35,6 +37,7 @@ class StoreEstimator:
         self.cases = [CaseEstimator(case) for case in cases]
         self.packs = {p.name: PackEstimator(p, [case.name for case in cases]) for p in packs}
         self.split = PowerSplit(cases)
+        self.efficiency = DailyEfficiency()
         self.meter = MeterLog()
         self._open_s = self._open_kwh = 0.0
         self._open_metered = True
@@ -79,11 +82,15 @@ class StoreEstimator:
     def save(self) -> dict[str, Any]:
         cases = {case.spec.name: case.save() for case in self.cases if case.started}
         packs = {name: pack.save() for name, pack in self.packs.items()}
-        return _Saved(cases=cases, split=self.split.save(), packs=packs).model_dump(mode="json")
+        saved = _Saved(
+            cases=cases, split=self.split.save(), packs=packs, efficiency=self.efficiency
+        )
+        return saved.model_dump(mode="json")
 
     def load(self, saved: object, downtime_s: float) -> None:
         state = _Saved.model_validate(saved)
         self.split.load(state.split)
+        self.efficiency = state.efficiency
         for name, pack in self.packs.items():
             pack.load(state.packs.get(name, ()))
         for case in self.cases:
@@ -143,7 +150,11 @@ class StoreEstimator:
                 effort[index] += weight * _effort(case, cooling, air_c)
                 defrost[index] += weight * seen.defrost
         self._unsplit.clear()
-        self.split.learn(hours, effort, defrost, power_kw)
+        split, hour = self.split, local_hour(sample.end) - hours / 2
+        load = float(effort @ split.cooling_kw) / sum(split.cooling_kw)
+        cooling_kw = power_kw - split.base_kw - float(defrost @ split.heater_kw)
+        self.efficiency.learn(hours, hour, load, cooling_kw)
+        split.learn(hours, effort, defrost, power_kw)
 
 
 def _effort(case: CaseEstimator, cooling: float, air_c: float) -> float:

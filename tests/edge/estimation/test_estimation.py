@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from coldflex_edge.control.controller import Controller
+from coldflex_edge.estimation.efficiency import DailyEfficiency
 from coldflex_edge.estimation.meter import MeterLog
 from coldflex_edge.estimation.sensor import SensorWatch
 from coldflex_edge.readings import Readings
@@ -129,3 +130,19 @@ def test_a_coarse_reset_or_missing_total_gives_way_to_the_metered_power(totals):
     for total_kwh in totals:
         meter.update(60, Readings({}, 2.0, total_kwh), modelled_kw=9.0)
     assert meter.energy_kwh(180) == pytest.approx(0.1, abs=0.001)
+
+
+def efficiency_after(days, swing):
+    """A rack that takes 4 kW at full load, and `swing` more of that at 15:00."""
+    efficiency, random = DailyEfficiency(), np.random.default_rng(0)
+    for hour in np.arange(0, 24 * days, 0.25):
+        load, factor = random.uniform(0.1, 0.9), 1 + swing * np.cos((hour - 15) / 24 * 2 * np.pi)
+        efficiency.learn(0.25, hour % 24, load, 4 * load * factor + random.normal(0, 0.15))
+    return efficiency.power_factors(np.array([3.0, 9.0, 15.0]))
+
+
+@pytest.mark.parametrize(
+    ("days", "swing", "found"), [(0.9, 0.08, 0), (8, 0, 0), (8, 0.08, 0.072), (8, 0.5, 0.15)]
+)
+def test_the_racks_daily_swing_of_efficiency_is_learnt_within_bounds(days, swing, found):
+    assert efficiency_after(days, swing) == pytest.approx([1 - found, 1, 1 + found], abs=0.01)

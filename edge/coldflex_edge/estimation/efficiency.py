@@ -1,0 +1,50 @@
+"""How the rack's efficiency varies over the day, since its condenser stands outdoors.
+
+    cooling power = load · (mean + a·cos(hour) + b·sin(hour))
+
+This is fitted by least squares over the last days. With one wave alone, noise cannot pass for a
+cheap hour.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from coldflex_shared.arrays import Floats
+
+MEMORY_H = 120.0
+DOUBT_H = 12.0
+"""The wave is drawn towards none, as if so many hours had shown none."""
+MOST_SWING = 0.15
+
+Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class DailyEfficiency(BaseModel):
+    """The fit's normal equations."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    squares: Annotated[list[Triple], Field(min_length=3, max_length=3)] = [[0.0] * 3] * 3
+    products: Triple = [0.0] * 3
+    hours: float = Field(default=0.0, ge=0)
+
+    def learn(self, hours: float, local_hour: float, load: float, cooling_kw: float) -> None:
+        """`load` is the share of all cases cooling at once, which took `cooling_kw`."""
+        kept, turn = math.exp(-hours / MEMORY_H), math.tau * local_hour / 24
+        seen = load * np.array([1.0, math.cos(turn), math.sin(turn)])
+        self.squares = (kept * np.array(self.squares) + hours * seen[:, None] * seen).tolist()
+        self.products = (kept * np.array(self.products) + hours * cooling_kw * seen).tolist()
+        self.hours = kept * self.hours + hours
+
+    def power_factors(self, local_hours: Floats) -> Floats:
+        """The power that the same cooling takes at each hour, over the day's mean."""
+        squares = np.array(self.squares)
+        if self.hours < 24 or not squares[0, 0] > 0:
+            return np.ones(len(local_hours))
+        doubt = np.diag([0.0, 1.0, 1.0]) * squares[0, 0] * DOUBT_H / self.hours / 2
+        mean, a, b = np.linalg.lstsq(squares + doubt, np.array(self.products))[0]
+        turns, scale = math.tau * local_hours / 24, max(mean, math.hypot(a, b) / MOST_SWING, 1e-9)
+        return np.asarray(1 + (a * np.cos(turns) + b * np.sin(turns)) / scale)
