@@ -84,6 +84,11 @@ class Fleet:
         headroom_kw = np.nan_to_num(self._planned(direction, start, quarters))
         return headroom_kw * self.controllable[:, None]
 
+    def holding_kw(self, quarter: datetime) -> Floats:
+        """[site, 1], at constant setpoints. NaN for a store that is not steered or has no plan."""
+        is_steered = self.controllable[:, None] & ~np.isnan(self.planned_kw(quarter, 1))
+        return np.where(is_steered, self.outlook_kw("holding", quarter, 1), np.nan)
+
     def pack_steps_kw(self, quarter: datetime) -> Floats:
         """[site, pack]: of the up headroom, and never more, what each pack sheds as one step."""
         packs = max((len(plan.pack_steps_kw) for plan in self.plans if plan), default=0)

@@ -1,7 +1,7 @@
 """What the stores are told ahead of time: the prices, the reserve to hold, and the questions."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import sqlalchemy as sa
@@ -12,9 +12,10 @@ from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.context import Context
 from coldflex_cloud.service.jobs.capacity import read_asked
+from coldflex_cloud.service.jobs.questions import answering_sites
 from coldflex_cloud.storage.claims import write_assigned
 from coldflex_cloud.storage.positions import read_awards, read_positions, write_positions
-from coldflex_cloud.storage.questions import open_question_id, read_question
+from coldflex_cloud.storage.questions import answered_sites, open_question_id, read_question
 from coldflex_cloud.storage.steering import read_signal, write_signal
 from coldflex_shared.arrays import Floats
 from coldflex_shared.link import Outgoing
@@ -32,6 +33,8 @@ from coldflex_shared.timegrid import (
 _QUARTERS = 192
 # The reserve is shared out again once this part of the stores has come or gone.
 _TURNOVER = 0.03
+# A question is repeated this often while more than this part of its answers is missing.
+_ASK_AGAIN, _MISSING = timedelta(minutes=7), 0.01
 Holders = frozenset[tuple[int, str]]
 """Each direction and site that has headroom to hold reserve with."""
 
@@ -62,6 +65,7 @@ class Broadcaster:
         self._holding: _Holding | None = None
         self._repeated: object = None
         self._asked: object = None
+        self._asked_at: datetime | None = None
         self._owes_reserve = False
 
     def due(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
@@ -81,14 +85,24 @@ class Broadcaster:
         return others
 
     def _question(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
-        """Asked anew on a new connection, since answers sent meanwhile were lost."""
-        question_id = open_question_id(db, now)
-        before, self._asked = self._asked, (question_id, connection)
-        if question_id is None or before == self._asked:
+        """Asked anew on a new connection, and while answers are missing: either may have lost them.
+
+        A large fleet's answers can overflow the inbox, and gateways repeat them only when asked.
+        """
+        if (question_id := open_question_id(db, now)) is None:
             return []
-        return [
-            Outgoing(None, read_question(db, question_id).model_copy(update={"issued_at": now}))
-        ]
+        is_new = self._asked != (question_id, connection)
+        if not is_new and self._asked_at is not None and abs(now - self._asked_at) < _ASK_AGAIN:
+            return []
+        self._asked, self._asked_at = (question_id, connection), now
+        if not is_new and not self._lacks_answers(db, question_id, now):
+            return []
+        question = read_question(db, question_id)
+        return [Outgoing(None, question.model_copy(update={"issued_at": now}))]
+
+    def _lacks_answers(self, db: sa.Connection, question_id: str, now: datetime) -> bool:
+        expected = answering_sites(self._context.fleet.read(db, now))
+        return len(expected - answered_sites(db, question_id)) > _MISSING * len(expected)
 
     def _price_signal(
         self, db: sa.Connection, start: datetime, now: datetime

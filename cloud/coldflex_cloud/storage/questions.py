@@ -66,6 +66,10 @@ def write_answers(db: sa.Connection, given: Mapping[str, Answer], now: datetime)
     upsert(db, answers, rows)
 
 
+def answered_sites(db: sa.Connection, question_id: str) -> set[str]:
+    return set(db.scalars(sa.select(answers.c.site).filter_by(question=question_id)))
+
+
 def read_answers(
     db: sa.Connection, about: str, day: date, sites: Sequence[str], counted: Sequence[bool]
 ) -> Answers | None:

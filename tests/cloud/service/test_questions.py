@@ -10,9 +10,10 @@ from coldflex_cloud.models.firm.record import HeadroomRecord
 from coldflex_cloud.models.supply import ReserveSupply, supplies
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.storage import schema
-from coldflex_shared.messages import Answer, Outcome, Question, Reserve, Scenario
+from coldflex_shared.messages import ActivationCost, Answer, Outcome, Question, Reserve, Scenario
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER
-from tests.cloud.service.rig import D, at
+from tests.cloud.service import rig as rig_module
+from tests.cloud.service.rig import D, at, flat_plan
 
 EVE = D - DAY
 
@@ -95,6 +96,24 @@ def test_a_retailers_forecast_leaves_out_an_answer_far_from_the_meter(new_rig):
     rig.run_until(at("11:45", EVE))
     forecast = rig.rows(schema.site_quarters, quarter=at("12:00"))
     assert [row.day_ahead_kw for row in forecast] == [120, 100]
+
+
+@pytest.mark.sqlite_only
+def test_a_question_is_repeated_until_the_stores_that_can_answer_have(new_rig, monkeypatch):
+    cost = ActivationCost(rebound_share=0.5, cold_eur_per_mwh=100, writes_eur=0.1)
+    monkeypatch.setattr(
+        rig_module,
+        "flat_plan",
+        lambda *given: flat_plan(*given).model_copy(update={"activation_cost": cost}),
+    )
+    rig = new_rig(stores=2, start=at("11:05", EVE))
+    rig.run_until(at("11:15", EVE))
+    answer(rig, "s0", lambda _: Outcome(power_kw=[100] * 96))  # That of s1 is lost.
+    rig.run_until(at("11:25", EVE))
+    answer(rig, "s1", lambda _: Outcome(power_kw=[100] * 96))
+    rig.run_until(at("11:55", EVE))
+    asked = [one.issued_at for one in rig.stores["s1"].heard if isinstance(one, Question)]
+    assert asked == [at("11:10", EVE), at("11:20", EVE)]
 
 
 def test_an_answer_to_no_open_question_is_not_stored(rig):

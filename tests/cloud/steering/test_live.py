@@ -36,7 +36,7 @@ sqlite_only = pytest.mark.sqlite_only
 def steered(new_rig):  # noqa: F811
     def build(wall="11:45", answers=True, fitted=True, lot_kw=1, **settings):
         rig = new_rig(start=at(wall, EVE), stores=2, market={"lot_kw": lot_kw})
-        steering = SteeringSettings(least_history_days=7, **settings)
+        steering = SteeringSettings(**{"least_history_days": 7} | settings)
         rig.config = rig.config.model_copy(update={"steering": steering})
         rig.prices.history().values[Series.SPOT][:] = PRICES.window(
             Series.SPOT, rig.prices.history().start, 96 * 12
@@ -159,8 +159,10 @@ def test_a_fleet_that_stops_answering_goes_back_to_plain_spot_with_an_alert(stee
 
 
 @sqlite_only
-@pytest.mark.parametrize("hindrance", [{"enabled": False}, {"lot_kw": 1000}])
-def test_a_good_fit_is_not_used_if_switched_off_or_the_lots_are_too_coarse(steered, hindrance):
+@pytest.mark.parametrize(
+    "hindrance", [{"enabled": False}, {"lot_kw": 1000}, {"least_history_days": 21}]
+)
+def test_a_good_fit_does_not_steer_if_off_in_coarse_lots_or_on_too_few_days(steered, hindrance):
     rig = visit(steered(**hindrance), at("11:45", EVE), at("13:20", EVE))
     assert not rig.rows(day_ahead_orders) and bought_kw(rig).sum() > 0
     assert signal_for_the_day(rig) == pytest.approx(SPOT, abs=0.005)

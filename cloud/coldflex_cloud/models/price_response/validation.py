@@ -31,8 +31,7 @@ class Verdict:
 
 def judged_fit(history: History, settings: SteeringSettings, *, steers: bool = True) -> Verdict:
     """Judged on the newest days, which that fit does not see; then fitted again on all."""
-    seen = np.flatnonzero(~np.isnan(history.power_kw))
-    days = min(len(np.unique(seen // 96)), len(seen) // _LEAST_QUARTERS_A_DAY)
+    seen, days = np.flatnonzero(~np.isnan(history.power_kw)), metered_days(history)
     if days < (wanted := settings.least_history_days if steers else _LEAST_DAYS_TO_CORRECT):
         return Verdict(None, None, f"history is short: {days} of {wanted} days")
     split = int(seen[round(len(seen) * (1 - HELD_OUT_SHARE))])
@@ -48,6 +47,11 @@ def judged_fit(history: History, settings: SteeringSettings, *, steers: bool = T
     if not skill >= settings.least_skill:
         return Verdict(None, skill, f"the fit is poor: {found}")
     return Verdict(fit_fleet(history), skill, f"the fit is good: {found}")
+
+
+def metered_days(history: History) -> int:
+    seen = np.flatnonzero(~np.isnan(history.power_kw))
+    return min(len(np.unique(seen // 96)), len(seen) // _LEAST_QUARTERS_A_DAY)
 
 
 def hourly_rmse(errors: Floats) -> float:

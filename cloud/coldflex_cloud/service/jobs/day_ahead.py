@@ -16,6 +16,7 @@ from coldflex_cloud.markets.rules import day_ahead_gate
 from coldflex_cloud.models.answers import Answers
 from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.models.price_response.fleet_model import MEMORY, Steering
+from coldflex_cloud.models.price_response.validation import metered_days
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.alerts.lots import warn_of_large_lots
 from coldflex_cloud.service.context import Context
@@ -43,7 +44,6 @@ def buy_day_ahead(context: Context, db: sa.Connection, start: datetime, now: dat
     if not fleet.outlook_kw("holding", start, quarters).any():
         raise InputError("no store has reported a plan to buy for")
     metered_kw, awards = _metered_kw(db, fleet), read_awards(db, start, quarters)
-    steering, known = _steering(context, db, start, now), context.known_prices(now)
     answers = read_answers(db, "power", day, fleet.sites, fleet.controllable.tolist())
     if answers is None:
         alert_if_unanswered(db, "power", day, fleet)
@@ -51,6 +51,8 @@ def buy_day_ahead(context: Context, db: sa.Connection, start: datetime, now: dat
         _hand_over_forecast(context, db, start, fleet, metered_kw, answers)
         warn_of_large_lots(db, config, fleet, now)
         return
+    steering = _steering(context, db, start, now, is_answered=answers is not None)
+    known = context.known_prices(now)
 
     decision = decide_day_ahead(
         day, fleet, metered_kw, awards, steering, known, context.policy, answers=answers
@@ -103,16 +105,23 @@ def clear_day_ahead(context: Context, db: sa.Connection, start: datetime, now: d
 
 def _metered_kw(db: sa.Connection, fleet: Fleet) -> Floats:
     first = floor_to(fleet.now) - METERED_DAYS * DAY
-    return read_site_quarters(db, first, METERED_DAYS * 96, fleet.sites)["metered_kw"]
+    past = read_site_quarters(db, first, METERED_DAYS * 96, fleet.sites, ("metered_kw",))
+    return past["metered_kw"]
 
 
 def _steering(
-    context: Context, db: sa.Connection, start: datetime, now: datetime
+    context: Context, db: sa.Connection, start: datetime, now: datetime, *, is_answered: bool
 ) -> Steering | None:
+    """A fit that was good enough to correct answers may rest on too few days to steer by."""
     settings = context.config.steering
-    fit = read_latest_fit(db) if settings.enabled else None
+    is_wanted = settings.enabled and (settings.correction_share > 0 or not is_answered)
+    fit = read_latest_fit(db) if is_wanted else None
     if fit is None or (model := fit[1].model) is None or now - fit[0] > settings.fit_lasts:
         return None
+    if not is_answered:
+        fitted = read_history(context, db, settings.history_days * DAY, start, now)
+        if fitted is None or metered_days(fitted) < settings.least_history_days:
+            return None
     history = read_history(context, db, MEMORY, start, now)
     return None if history is None else Steering(model, history)
 

@@ -7,7 +7,6 @@ import sqlalchemy as sa
 from coldflex_cloud.decisions.energy import decide_energy
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.markets.rules import ENERGY_GATE
-from coldflex_cloud.models.holding import holding_kw
 from coldflex_cloud.service.context import Context
 from coldflex_cloud.service.outbox import counterparty, queue_bids
 from coldflex_cloud.storage.claims import read_bias_kw
@@ -31,7 +30,7 @@ def bid_energy(context: Context, db: sa.Connection, quarter: datetime, now: date
     frozen = {f"{way}_kw": fleet.headroom_kw(way, quarter, 1) for way in DIRECTIONS}
     frozen["baseline_kw"] = fleet.planned_kw(quarter, 1)
     frozen["bias_kw"] = read_bias_kw(db, fleet.sites)
-    frozen["holding_kw"] = holding_kw(fleet, quarter)
+    frozen["holding_kw"] = fleet.holding_kw(quarter)
     write_site_quarters(db, quarter, fleet.sites, **frozen)
     offered = {
         f"offered_{way}_kw": [sum(bid.quantity_kw for bid in offers if bid.direction == way)]

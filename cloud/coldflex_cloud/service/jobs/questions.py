@@ -27,13 +27,14 @@ def ask_gateways(
             write_question(db, question)
 
 
-def can_answer(fleet: Fleet) -> bool:
-    """A gateway that prices its activations also answers questions."""
-    return any(plan and plan.activation_cost for plan in fleet.plans)
+def answering_sites(fleet: Fleet) -> set[str]:
+    """A gateway that prices its activations also answers questions, while it is under control."""
+    sites = zip(fleet.sites, fleet.plans, fleet.controllable, strict=True)
+    return {site for site, plan, is_heard in sites if is_heard and plan and plan.activation_cost}
 
 
 def alert_if_unanswered(db: sa.Connection, about: str, day: date, fleet: Fleet) -> None:
-    if question_id_of(db, about, day) and can_answer(fleet):
+    if question_id_of(db, about, day) and answering_sites(fleet):
         message = (
             f"no gateway answered the question about {day}, so the fleet is bid by a model that "
             "earns less: after an upgrade, run 'coldflex-cloud credentials' and reload the broker"

@@ -13,7 +13,7 @@ from coldflex_cloud.models.price_response.validation import judged_fit
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.service.broadcast import planned_signal
 from coldflex_cloud.service.context import Context
-from coldflex_cloud.service.jobs.questions import can_answer
+from coldflex_cloud.service.jobs.questions import answering_sites
 from coldflex_cloud.service.response_history import read_history
 from coldflex_cloud.storage.alerts import raise_alert
 from coldflex_cloud.storage.intraday import read_curtailed_kw
@@ -39,7 +39,7 @@ def refit_flexibility(context: Context, db: sa.Connection, _: datetime, now: dat
     history = read_history(context, db, settings.history_days * DAY, floor_to(now) + QUARTER, now)
     if history is None:
         return
-    answers = context.config.bidding.ask_gateways and can_answer(context.fleet.read(db, now))
+    answers = context.config.bidding.ask_gateways and answering_sites(context.fleet.read(db, now))
     verdict = judged_fit(history, settings, steers=not answers)
     write_fit(db, now, verdict)
     log.info("flexibility function: %s", verdict.reason)
