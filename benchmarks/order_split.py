@@ -17,12 +17,15 @@ def measure(stores, repeats=20):
     recent_kwh, ordered_kw = random.uniform(0, 5, stores), np.zeros(7)
     ordered_kw[1] = 0.6 * headroom_kw.sum()
     start = datetime(2026, 2, 10, 9, tzinfo=UTC)
-    run = Run(start, ordered_kw, *(np.tile(kw[:, None], 7) for kw in (baseline_kw, headroom_kw)))
+    by_quarter_kw = (np.tile(kw[:, None], 7) for kw in (baseline_kw, headroom_kw))
+    run = Run(start, ordered_kw, *by_quarter_kw, steps_kw=np.zeros((stores, 0)))
     laps = []
     for _ in range(repeats):
         started, shares_kw = time.perf_counter(), np.zeros((stores, 7))
         rank = call_order(headroom_kw, baseline_kw, recent_kwh)
-        shares_kw[:, 1] = split_order(ordered_kw[1], headroom_kw, rank, np.zeros(stores))
+        shares_kw[:, 1] = split_order(
+            ordered_kw[1], headroom_kw, run.steps_kw, rank, np.zeros(stores)
+        )
         split = time.perf_counter()
         tasks = site_segments(run, shares_kw, 1.0, start + timedelta(minutes=8), timedelta(0))
         laps.append((split - started, time.perf_counter() - started))

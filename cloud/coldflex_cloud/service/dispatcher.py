@@ -101,7 +101,9 @@ class Dispatcher:
     ) -> tuple[Run, Floats, RunRecord]:
         """The quarters from `start` of the run that `began`, and the shares given out so far."""
         quarters, before = len(ordered_kw), open_run(db, began, fleet)
-        frozen = read_site_quarters(db, start, quarters, fleet.sites)
+        frozen = read_site_quarters(
+            db, start, quarters, fleet.sites, ("baseline_kw", "dispatched_kw")
+        )
         planned_kw = before.planned_kw[:, (start - began) // QUARTER :][:, :quarters]
         baseline_kw = np.where(np.isnan(frozen["baseline_kw"]), planned_kw, frozen["baseline_kw"])
         up_kw, down_kw = before.up_kw, before.down_kw

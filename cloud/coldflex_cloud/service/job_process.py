@@ -28,8 +28,8 @@ from coldflex_shared.link import Outgoing
 
 Line = Literal["daily", "quarterly", "expiry"]
 _LINES: tuple[Line, ...] = ("daily", "quarterly", "expiry")
-# Where cores are short, the leader gets three times the time of its jobs.
-_NICENESS = 5
+# Where cores are short, the leader gets nine times the time of its jobs.
+_NICENESS = 10
 
 
 @dataclass(frozen=True)

@@ -48,12 +48,16 @@ def read_bias_kw(db: sa.Connection, names: Sequence[str]) -> Floats:
 def write_assigned(
     db: sa.Connection, start: datetime, names: Sequence[str], held_kw: Floats, now: datetime
 ) -> None:
-    """`held_kw` is [direction, site, quarter]. A quarter that has begun keeps what it had."""
+    """`held_kw` is [direction, site, quarter]. A quarter that has begun keeps what it had.
+
+    Each quarter is committed by itself, since an order writes to the same rows and cannot wait.
+    """
     if not held_kw.any():
         return
-    before = read_site_quarters(db, start, held_kw.shape[2], names)
+    before = read_site_quarters(db, start, held_kw.shape[2], names, ("held_up_kw", "held_down_kw"))
     changed = held_kw != np.nan_to_num([before["held_up_kw"], before["held_down_kw"]])
     for index in np.flatnonzero(changed.any(axis=(0, 1))).tolist():
         if (quarter := start + index * QUARTER) >= now:
             up_kw, down_kw = held_kw[:, :, index, None]
             write_site_quarters(db, quarter, names, held_up_kw=up_kw, held_down_kw=down_kw)
+            db.commit()

@@ -2,7 +2,7 @@
 
 import threading
 from datetime import datetime, timedelta
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -13,7 +13,23 @@ from coldflex_cloud.storage.pauses import is_paused
 from coldflex_cloud.storage.schema import plans, sites
 from coldflex_shared.messages import Plan
 
-_SITES = sa.select(sites, plans.c.made_at, is_paused()).select_from(
+
+class _Site(NamedTuple):
+    """A row, whose fields are read several times faster than SQLAlchemy's."""
+
+    site: str
+    online: bool | None
+    mode: str | None
+    reported_at: datetime | None
+    refused_at: datetime | None
+    twinned_at: datetime | None
+    bias_kw: float | None
+    peak_kw: float | None
+    made_at: datetime | None
+    paused: bool
+
+
+_SITES = sa.select(*sites.c[_Site._fields[:-2]], plans.c.made_at, is_paused()).select_from(
     sites.outerjoin(plans, plans.c.site == sites.c.site)
 )
 _PLANS = sa.select(plans).where(plans.c.site.in_(sa.bindparam("names")))
@@ -29,7 +45,7 @@ class FleetReader:
         self._lock = threading.Lock()
 
     def read(self, db: sa.Connection, now: datetime) -> Fleet:
-        rows = sorted(db.execute(_SITES), key=lambda row: row.site)
+        rows = sorted(map(_Site._make, db.execute(_SITES).all()))
         with self._lock:
             self._load_plans(db, {row.site: row for row in rows if self._is_new(row)})
             site_plans = tuple(self._plans.get(row.site) for row in rows)
@@ -55,11 +71,11 @@ class FleetReader:
             np.logical_and(reporting, willing),
         )
 
-    def _is_new(self, site: sa.Row[Any]) -> bool:
+    def _is_new(self, site: _Site) -> bool:
         wanted = site.made_at, site.bias_kw, site.peak_kw
         return site.made_at is not None and self._read_as.get(site.site) != wanted
 
-    def _load_plans(self, db: sa.Connection, new: dict[str, sa.Row[Any]]) -> None:
+    def _load_plans(self, db: sa.Connection, new: dict[str, _Site]) -> None:
         if new:
             for row in db.execute(_PLANS, {"names": list(new)}):
                 site = new[row.site]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from functools import cache
 
 import numpy as np
 import sqlalchemy as sa
@@ -18,7 +19,6 @@ from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER, QUARTER_H, floor_to, quarters_from
 
 _POSITIONS = sa.select(positions).where(within(positions.c.quarter))
-_SITE_QUARTERS = sa.select(site_quarters).where(within(site_quarters.c.quarter))
 _QUARTERS_AT_ONCE = 12
 _AWARDS = (
     sa.select(awards)
@@ -82,16 +82,19 @@ def write_positions(db: sa.Connection, start: datetime, **columns: Floats | list
 
 
 def read_site_quarters(
-    db: sa.Connection, start: datetime, quarters: int, sites: Sequence[str] | None = None
+    db: sa.Connection,
+    start: datetime,
+    quarters: int,
+    sites: Sequence[str] | None = None,
+    names: tuple[str, ...] = tuple(site_quarters.c.keys()[2:]),
 ) -> SiteQuarters:
-    """For the given sites, or for all that have a row in the period."""
-    names = site_quarters.c.keys()[2:]
+    """The named columns, for the given sites or for all that have a row in the period."""
     # In slices: as rows, a large fleet's days take ten times the room of their arrays.
     numbers: dict[str, int] = {}
     slices = []
     for first in range(0, quarters, _QUARTERS_AT_ONCE):
         some = period(start + first * QUARTER, min(_QUARTERS_AT_ONCE, quarters - first))
-        if rows := db.execute(_SITE_QUARTERS, some).all():
+        if rows := db.execute(_site_quarters(names), some).all():
             times, whose, *columns = zip(*rows, strict=True)
             offsets = {time: (time - start) // QUARTER for time in set(times)}
             number = np.array([numbers.setdefault(site, len(numbers)) for site in whose])
@@ -105,6 +108,12 @@ def read_site_quarters(
         wanted = row_of[number] >= 0
         values[row_of[number][wanted], offset[wanted]] = figures[wanted]
     return SiteQuarters(tuple(sites), dict(zip(names, np.moveaxis(values, 2, 0), strict=True)))
+
+
+@cache
+def _site_quarters(names: tuple[str, ...]) -> sa.Executable:
+    columns = (site_quarters.c[name] for name in ("quarter", "site", *names))
+    return sa.select(*columns).where(within(site_quarters.c.quarter))
 
 
 def write_site_quarters(

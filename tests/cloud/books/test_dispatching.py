@@ -28,7 +28,8 @@ def run_of(ordered_kw, headroom_kw):
     """Every store plans 100 kW, and from 10:30 on 110 kW."""
     orders_kw = np.array([0.0, ordered_kw, 0, 0, 0, 0, 0, 0, 0, 0, 0])
     baseline_kw = np.tile([100.0] * 3 + [110.0] * 8, (len(headroom_kw), 1))
-    return Run(FIRST, orders_kw, baseline_kw, np.outer(headroom_kw, orders_kw != 0))
+    room_kw = np.outer(headroom_kw, orders_kw != 0)
+    return Run(FIRST, orders_kw, baseline_kw, room_kw, steps_kw=room_kw[:, :0])
 
 
 def shares_of(*shares_kw):
@@ -157,9 +158,8 @@ def test_stores_are_ranked_by_headroom_and_recent_work_for_their_size():
 )
 def test_an_order_is_split_over_the_called_and_then_the_lowest_ranks(total_kw, called, shares_kw):
     headroom_kw, called_kw = np.array([10.0] * 8 + [0]), 0.5 * np.isin(np.arange(9), called)
-    assert split_order(total_kw, headroom_kw, -np.arange(9.0), called_kw) == pytest.approx(
-        shares_kw
-    )
+    split_kw = split_order(total_kw, headroom_kw, np.zeros((9, 0)), -np.arange(9.0), called_kw)
+    assert split_kw == pytest.approx(shares_kw)
 
 
 def test_an_order_is_taken_with_nine_tenths_of_it_in_hand():

@@ -160,6 +160,6 @@ def test_a_split_is_whole_and_within_every_stores_headroom(headroom, total_kw, r
     headroom_kw = np.round(headroom, 3)
     called_kw = np.array([random.choice([0.0, 1.0]) for _ in headroom])
     rank = call_order(headroom_kw, headroom_kw + 10, called_kw)
-    shares_kw = split_order(total_kw, headroom_kw, rank, called_kw)
+    shares_kw = split_order(total_kw, headroom_kw, np.zeros((len(headroom), 0)), rank, called_kw)
     assert shares_kw.sum() == pytest.approx(min(total_kw, headroom_kw.sum()))
     assert ((shares_kw >= 0) & (shares_kw <= headroom_kw + 1e-9)).all()

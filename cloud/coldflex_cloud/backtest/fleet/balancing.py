@@ -77,9 +77,8 @@ def _dispatch(stores: Stores, quarter: int, headroom_kw: float) -> None:
     # Tasks are read as differences from the plan, so any plan that leaves room for them will do.
     plan_kw = (headroom_kw + np.abs(run_kw).max()) / stores.count
     level = np.ones((SAMPLE, len(run_kw)))
-    run = Run(
-        start, run_kw * SAMPLE / stores.count, plan_kw * level, headroom_kw / stores.count * level
-    )
+    room_kw, no_packs = headroom_kw / stores.count * level, level[:, :0]
+    run = Run(start, run_kw * SAMPLE / stores.count, plan_kw * level, room_kw, no_packs)
     heard = np.ones(SAMPLE, dtype=bool)
     sample = Fleet(start, tuple(map(str, range(SAMPLE))), (None,) * SAMPLE, heard, heard)
     decision = decide_dispatch(run, sample, 0 * level, 1.0, {}, np.zeros(SAMPLE), rules)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from coldflex_cloud.models.rebound import STAGGER, release_fractions
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Segment
 from coldflex_shared.timegrid import MINUTE, QUARTER, QUARTER_H
+
+_Span = tuple[datetime, datetime, Literal["track", "at_most"], int]
+"""A segment's start, end and kind, and the slot whose target it takes."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Run:
     """[site, quarter]"""
     headroom_kw: Floats
     """[site, quarter], in the direction of that quarter's order."""
-    steps_kw: Floats | None = None
+    steps_kw: Floats
     """[site, pack]: the part of the up headroom that takes no setpoint write, in whole steps."""
 
     @property
@@ -59,40 +64,35 @@ def site_segments(
     moved_kw[:, rest_of_quarter] += (gain - 1) * shares_kw[called, quarter, None]
     baseline_kw = np.repeat(run.baseline_kw[called], SLOTS_PER_QUARTER, axis=1)
     target_kw = np.maximum(baseline_kw - moved_kw, 0).round(3)
-    ramp_end = run.end + SLOT
     shed_kwh = np.maximum(shares_kw[called].sum(axis=1), 0) * QUARTER_H
     fractions = release_fractions(shed_kwh, run.headroom_kw[called].max(axis=1))
+    waits_min = (fractions * ((STAGGER - SLOT) / MINUTE)).round().tolist()
+    ramp_end = run.end + SLOT
 
-    segments = {}
-    for row, site in enumerate(called.tolist()):
-        release = ramp_end
-        if shed_kwh[row] > 0:
-            release += delay + round(fractions[row] * (STAGGER - SLOT) / MINUTE) * MINUTE
-        segments[site] = _segments(
-            run.start, target_kw[row].tolist(), first, now, ramp_end, release
+    @cache
+    def spans_until(wait_min: float | None) -> list[_Span]:
+        release = ramp_end if wait_min is None else ramp_end + delay + wait_min * MINUTE
+        return _spans(run.start, first, now, ramp_end, release)
+
+    tasks = zip(called.tolist(), target_kw.tolist(), shed_kwh.tolist(), waits_min, strict=True)
+    return {
+        site: tuple(
+            Segment(start=start, end=end, kind=kind, power_kw=slots_kw[slot])
+            for start, end, kind, slot in spans_until(wait_min if kwh > 0 else None)
         )
-    return segments
+        for site, slots_kw, kwh, wait_min in tasks
+    }
 
 
-def _segments(
-    start: datetime,
-    target_kw: list[float],
-    slot: int,
-    now: datetime,
-    ramp_end: datetime,
-    release: datetime,
-) -> tuple[Segment, ...]:
-    segments = []
+def _spans(
+    start: datetime, slot: int, now: datetime, ramp_end: datetime, release: datetime
+) -> list[_Span]:
+    """A span for each slot of the ramp, and then for each quarter."""
+    spans: list[_Span] = []
     while (begin := max(start + slot * SLOT, now)) < release:
         tracking = begin < ramp_end
         step = 1 if tracking else SLOTS_PER_QUARTER - slot % SLOTS_PER_QUARTER
-        segments.append(
-            Segment(
-                start=begin,
-                end=min(start + (slot + step) * SLOT, release),
-                kind="track" if tracking else "at_most",
-                power_kw=target_kw[slot],
-            )
-        )
+        end = min(start + (slot + step) * SLOT, release)
+        spans.append((begin, end, "track" if tracking else "at_most", slot))
         slot += step
-    return tuple(segments)
+    return spans

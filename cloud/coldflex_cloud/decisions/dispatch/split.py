@@ -21,31 +21,15 @@ def call_order(headroom_kw: Floats, baseline_kw: Floats, recent_kwh: Floats) -> 
     return rank
 
 
-def split_order(total_kw: float, headroom_kw: Floats, rank: Floats, called_kw: Floats) -> Floats:
-    """Shares that sum to `total_kw`, or to all the headroom if that is less.
-
-    Stores already called (`called_kw`) stay called while they have headroom; more join in order
-    of `rank` until none is asked for more than its usual load.
-    """
-    queue = np.lexsort((rank, called_kw <= 0))
-    queue = queue[headroom_kw[queue] > 0]
-    enough = int(np.searchsorted(np.cumsum(headroom_kw[queue]) * USUAL_LOAD, total_kw)) + 1
-    chosen = queue[: max(enough, FEWEST_CALLED, int((called_kw[queue] > 0).sum()))]
-    shares_kw = np.zeros_like(headroom_kw)
-    if len(chosen):
-        load = min(total_kw / headroom_kw[chosen].sum(), 1.0)
-        shares_kw[chosen] = headroom_kw[chosen] * load
-    return shares_kw
-
-
-def split_with_packs(
+def split_order(
     total_kw: float, headroom_kw: Floats, steps_kw: Floats, rank: Floats, called_kw: Floats
 ) -> Floats:
-    """As `split_order`, where packs shed `steps_kw`, [site, pack], with no setpoint written.
+    """Shares that sum to `total_kw`, or to all the headroom if that is less.
 
-    As few stores as will do are called on their setpoints, which gives all their headroom. The
-    others shed whole steps, and the setpoints make up what is left over. Only where no setpoints
-    are needed is one step asked for in part.
+    Stores already called on their setpoints (by `called_kw`) stay so while they have headroom, and
+    more join in order of `rank` until none is asked for more than its usual load. The others shed
+    whole `steps_kw`, [site, pack], and the setpoints make up what is left over. Only where no
+    setpoints are needed is one step asked for in part.
     """
     whole_kw = steps_kw.sum(axis=1)
     packs_kw = np.minimum(whole_kw, headroom_kw)
@@ -54,7 +38,7 @@ def split_with_packs(
     queue = queue[headroom_kw[queue] > packs_kw[queue]]
     reach_kw = packs_kw.sum() + np.cumsum(np.append(0, (headroom_kw - packs_kw)[queue]))
     count = max(int(np.searchsorted(reach_kw * USUAL_LOAD, total_kw)), int(is_writing.sum()))
-    writing = queue[:count]
+    writing = queue[: count if packs_kw.any() else max(count, FEWEST_CALLED)]
     load = min(total_kw / max(reach_kw[len(writing)], _SAME_KW), 1.0)
 
     packs_kw[writing] = 0.0

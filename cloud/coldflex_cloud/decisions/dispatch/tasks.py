@@ -8,7 +8,7 @@ import numpy as np
 
 from coldflex_cloud.decisions.dispatch.activation import Run, site_segments
 from coldflex_cloud.decisions.dispatch.feedback import correction_kw, measure_progress
-from coldflex_cloud.decisions.dispatch.split import call_order, split_order, split_with_packs
+from coldflex_cloud.decisions.dispatch.split import call_order, split_order
 from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.fleet import Fleet
@@ -104,20 +104,15 @@ def _split_anew(
         headroom_kw, baseline_kw = run.headroom_kw[:, index], run.baseline_kw[:, index]
         total_kw = abs(run.ordered_kw[index]) * (max(gain, 1.0) if index == current else 1.0)
         called_kw = np.abs(shares_kw[:, index - 1 : index + 1]).max(axis=1)
-        if run.ordered_kw[index] > 0 and run.steps_kw is not None and run.steps_kw.any():
-            rank = call_order(headroom_kw - run.steps_kw.sum(axis=1), baseline_kw, recent_kwh)
-            split_kw = split_with_packs(total_kw, headroom_kw, run.steps_kw, rank, called_kw)
-        else:
-            rank = call_order(headroom_kw, baseline_kw, recent_kwh)
-            split_kw = split_order(total_kw, headroom_kw, rank, called_kw)
+        steps_kw = run.steps_kw * (run.ordered_kw[index] > 0)
+        rank = call_order(headroom_kw - steps_kw.sum(axis=1), baseline_kw, recent_kwh)
+        split_kw = split_order(total_kw, headroom_kw, steps_kw, rank, called_kw)
         shares_kw[:, index] = split_kw * (run.ordered_kw[index] / max(split_kw.sum(), 1e-9))
     return shares_kw
 
 
 def _within_steps(run: Run, now: datetime, shares_kw: Floats, gain: float) -> list[int]:
     """The sites that are asked for no more than their packs shed. No pack can draw more."""
-    if run.steps_kw is None:
-        return []
     is_current = np.arange(len(run.ordered_kw)) == (floor_to(now) - run.start) // QUARTER
     asked_kw, whole_kw = shares_kw * np.where(is_current, gain, 1.0), run.steps_kw.sum(axis=1)
     is_within = (asked_kw.max(axis=1) <= whole_kw * (1 + 1e-6)) & (shares_kw >= 0).all(axis=1)
