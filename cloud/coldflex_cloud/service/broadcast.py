@@ -101,7 +101,8 @@ class Broadcaster:
         return [Outgoing(None, question.model_copy(update={"issued_at": now}))]
 
     def _lacks_answers(self, db: sa.Connection, question_id: str, now: datetime) -> bool:
-        expected = answering_sites(self._context.fleet.read(db, now))
+        fleet = self._context.fleet.read(db, now)
+        expected = answering_sites(fleet.without(~fleet.controllable))
         return len(expected - answered_sites(db, question_id)) > _MISSING * len(expected)
 
     def _price_signal(

@@ -18,6 +18,8 @@ MEMORY_H = 120.0
 DOUBT_H = 12.0
 """The wave is drawn towards none, as if so many hours had shown none."""
 MOST_SWING = 0.15
+MOST_RATIO = 2.0
+"""A reading further than this from the model is the meter's fault, not the weather's."""
 
 Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
 
@@ -31,10 +33,14 @@ class DailyEfficiency(BaseModel):
     products: Triple = [0.0] * 3
     hours: float = Field(default=0.0, ge=0)
 
-    def learn(self, hours: float, local_hour: float, load: float, cooling_kw: float) -> None:
-        """`load` is the share of all cases cooling at once, which took `cooling_kw`."""
+    def learn(
+        self, hours: float, local_hour: float, cooling_kw: float, modelled_kw: float, full_kw: float
+    ) -> None:
+        """`full_kw` is what all cases at once would take, by the model that gave `modelled_kw`."""
+        if not modelled_kw / MOST_RATIO < cooling_kw < modelled_kw * MOST_RATIO:
+            return
         kept, turn = math.exp(-hours / MEMORY_H), math.tau * local_hour / 24
-        seen = load * np.array([1.0, math.cos(turn), math.sin(turn)])
+        seen = modelled_kw / full_kw * np.array([1.0, math.cos(turn), math.sin(turn)])
         self.squares = (kept * np.array(self.squares) + hours * seen[:, None] * seen).tolist()
         self.products = (kept * np.array(self.products) + hours * cooling_kw * seen).tolist()
         self.hours = kept * self.hours + hours

@@ -151,9 +151,9 @@ class StoreEstimator:
                 defrost[index] += weight * seen.defrost
         self._unsplit.clear()
         split, hour = self.split, local_hour(sample.end) - hours / 2
-        load = float(effort @ split.cooling_kw) / sum(split.cooling_kw)
         cooling_kw = power_kw - split.base_kw - float(defrost @ split.heater_kw)
-        self.efficiency.learn(hours, hour, load, cooling_kw)
+        modelled_kw = float(effort @ split.cooling_kw)
+        self.efficiency.learn(hours, hour, cooling_kw, modelled_kw, sum(split.cooling_kw))
         split.learn(hours, effort, defrost, power_kw)
 
 

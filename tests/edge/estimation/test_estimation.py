@@ -132,12 +132,13 @@ def test_a_coarse_reset_or_missing_total_gives_way_to_the_metered_power(totals):
     assert meter.energy_kwh(180) == pytest.approx(0.1, abs=0.001)
 
 
-def efficiency_after(days, swing):
+def efficiency_after(days, swing, misread=lambda hour, kw: kw):
     """A rack that takes 4 kW at full load, and `swing` more of that at 15:00."""
     efficiency, random = DailyEfficiency(), np.random.default_rng(0)
     for hour in np.arange(0, 24 * days, 0.25):
         load, factor = random.uniform(0.1, 0.9), 1 + swing * np.cos((hour - 15) / 24 * 2 * np.pi)
-        efficiency.learn(0.25, hour % 24, load, 4 * load * factor + random.normal(0, 0.15))
+        read_kw = misread(hour, 4 * load * factor + random.normal(0, 0.15))
+        efficiency.learn(0.25, hour % 24, read_kw, 4 * load, 4.0)
     return efficiency.power_factors(np.array([3.0, 9.0, 15.0]))
 
 
@@ -146,3 +147,11 @@ def efficiency_after(days, swing):
 )
 def test_the_racks_daily_swing_of_efficiency_is_learnt_within_bounds(days, swing, found):
     assert efficiency_after(days, swing) == pytest.approx([1 - found, 1, 1 + found], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "misread",
+    [lambda hour, kw: 6553.5 if hour == 171 else kw, lambda hour, kw: kw * (not 176 < hour < 186)],
+)
+def test_a_meter_that_misreads_leaves_the_daily_swing_alone(misread):
+    assert efficiency_after(8, 0.08, misread) == pytest.approx([0.928, 1, 1.072], abs=0.01)

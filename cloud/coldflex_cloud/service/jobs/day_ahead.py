@@ -119,8 +119,8 @@ def _steering(
     if fit is None or (model := fit[1].model) is None or now - fit[0] > settings.fit_lasts:
         return None
     if not is_answered:
-        fitted = read_history(context, db, settings.history_days * DAY, start, now)
-        if fitted is None or metered_days(fitted) < settings.least_history_days:
+        past = read_history(context, db, settings.history_days * DAY + (now - fit[0]), start, now)
+        if past is None or metered_days(past.metered_until(fit[0])) < settings.least_history_days:
             return None
     history = read_history(context, db, MEMORY, start, now)
     return None if history is None else Steering(model, history)

@@ -28,9 +28,9 @@ def ask_gateways(
 
 
 def answering_sites(fleet: Fleet) -> set[str]:
-    """A gateway that prices its activations also answers questions, while it is under control."""
-    sites = zip(fleet.sites, fleet.plans, fleet.controllable, strict=True)
-    return {site for site, plan, is_heard in sites if is_heard and plan and plan.activation_cost}
+    """A gateway that prices its activations, or sheds at its packs, also answers questions."""
+    plans = zip(fleet.sites, fleet.plans, strict=True)
+    return {site for site, plan in plans if plan and (plan.activation_cost or plan.pack_steps_kw)}
 
 
 def alert_if_unanswered(db: sa.Connection, about: str, day: date, fleet: Fleet) -> None:
