@@ -31,7 +31,7 @@ from coldflex_sim.plant.design import StoreDesign, design_store
 _USUAL_DAY = np.array([86.0, 117.0, 19.0, 20.0])
 # Misses that count alike: a tenth for spot, and half for the reserve prices, which vary far more.
 _LIKE_MISS = _USUAL_DAY * [0.1, 0.1, 0.5, 0.5]
-_SYNTHETIC_YEAR = date(2026, 1, 1), date(2026, 12, 31)
+_SYNTHETIC_YEARS = date(2026, 1, 1), date(2027, 12, 31)
 LOT_KW = 0.1
 POOL_NOTE = (
     f"These stores are far below the market's 1 MW minimum, so the simulated market takes bids in "
@@ -110,17 +110,19 @@ def choose_day(price_paths: Sequence[Path], zone: str, day: date | None, seed: i
 def typical_day(zone: str, seed: int) -> date:
     """The synthetic day whose spot and reserve prices lie nearest the real medians.
 
-    Nothing else enters the choice, and least of all what the day would earn.
+    Days within a tenth on spot come first. Nothing else enters the choice, and least of all what
+    the day would earn.
     """
-    prices = synthetic_prices(zone, *_SYNTHETIC_YEAR, seed)
+    prices = synthetic_prices(zone, *_SYNTHETIC_YEARS, seed)
 
-    def distance(day: date) -> float:
+    def distance(day: date) -> tuple[bool, float]:
         spot = prices.day(Series.SPOT, day)
         capacity, up = (prices.day(one, day) for one in (Series.CAPACITY_UP, Series.BALANCING_UP))
         figures = [spot.mean(), np.ptp(spot), capacity.mean(), (up - spot).mean()]
-        return float(np.linalg.norm((figures - _USUAL_DAY) / _LIKE_MISS))
+        misses = np.abs(figures - _USUAL_DAY) / _LIKE_MISS
+        return bool(misses[:2].max() > 1), float(np.linalg.norm(misses))
 
-    return min(days_between(*_SYNTHETIC_YEAR), key=distance)
+    return min(days_between(*_SYNTHETIC_YEARS), key=distance)
 
 
 def _first_gap(prices: PriceHistory, day: date) -> str:

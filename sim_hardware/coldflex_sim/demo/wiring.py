@@ -24,6 +24,7 @@ from coldflex_sim.lockstep import BrokerWatch, Lockstep
 from coldflex_sim.modbus.server import RackServer
 from coldflex_sim.modbus.units import Units
 from coldflex_sim.plant.store import Plant
+from coldflex_sim.throwaway import throwaway
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ async def wire(
     """The fleet at `scenario.wired_from`. `tick` hears of the time until then."""
     clock, plant = ManualClock(scenario.start), Plant(scenario.designs, scenario.start)
     config = scenario.cloud_config(folder / "cloud")
-    engine, prices = database_of(config), prices_of(config)
+    engine, prices = throwaway(database_of(config)), prices_of(config)
     # So patient that a busy machine is never taken for a dead broker.
     broker = broker.model_copy(update={"timeout_s": 120.0})
     async with AsyncExitStack() as stack:

@@ -1,7 +1,6 @@
 """The service's database and folders during one leg of a trial."""
 
 import shutil
-import sqlite3
 from datetime import datetime
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import sqlalchemy as sa
 from coldflex_cloud.storage.database import new_engine, open_database
 from coldflex_cloud.storage.schema import telemetry
 from coldflex_shared.timegrid import DAY
+from coldflex_sim.throwaway import throwaway
 
 _TELEMETRY_KEPT = 2 * DAY
 _ARCHIVES = ("sent", "processed")
@@ -27,8 +27,7 @@ class Scratch:
             url = sa.URL.create("sqlite", database=str(self._database))
             if not self._database.exists():
                 open_database(url).dispose()
-            self._engine = new_engine(url)
-            sa.event.listen(self._engine, "connect", _never_wait_for_the_disk)
+            self._engine = throwaway(new_engine(url))
         return self._engine
 
     def drop_old_records(self, now: datetime) -> None:
@@ -57,7 +56,3 @@ class Scratch:
     def close(self) -> None:
         if self._engine is not None:
             self._engine.dispose()
-
-
-def _never_wait_for_the_disk(connection: sqlite3.Connection, _: object) -> None:
-    connection.execute("PRAGMA synchronous=OFF")

@@ -76,6 +76,6 @@ def test_the_demos_day_is_near_the_real_medians(seed):
     day = typical_day("DK2", seed)
     prices = synthetic_prices("DK2", day, day, seed).values
     spot = prices[Series.SPOT]
-    assert (spot.mean(), np.ptp(spot)) == pytest.approx((86, 117), rel=0.2)
+    assert (spot.mean(), np.ptp(spot)) == pytest.approx((86, 117), rel=0.1)
     assert prices[Series.CAPACITY_UP].mean() == pytest.approx(19, abs=10)
     assert (prices[Series.BALANCING_UP] - spot).mean() == pytest.approx(20, abs=10)
