@@ -163,7 +163,7 @@ def pose(
         standings_at(situation, planner.setpoints_c, first, writes_left),
         first,
         asked,
-        price * situation.power_factors[:, None],
+        price * situation.power_factors()[:, None],
         rack_share_of(situation, rack_kw),
         reserved_kw(inputs.reserve, now, HORIZON),
         fixed_kw(situation),

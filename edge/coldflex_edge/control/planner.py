@@ -145,7 +145,7 @@ class Planner:
             list(situation.flexible.values()),
             first,
             STEP,
-            (price * situation.power_factors)[:, None],
+            (price * situation.power_factors())[:, None],
             Terms.under(inputs.reserve),
             rack_share_of(situation, self._spec.rack_kw),
         )

@@ -10,6 +10,7 @@ from coldflex_edge.control.horizon import quarters_of_day
 from coldflex_edge.control.outlook import Outlook, outlook_of
 from coldflex_edge.control.pack_headroom import Sheddable
 from coldflex_edge.estimation.case import SLOTS_TO_FORESEE, CaseEstimator
+from coldflex_edge.estimation.efficiency import DailyEfficiency
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_shared.arrays import Floats
 from coldflex_shared.timegrid import HOUR, QUARTER, QUARTER_H, floor_to
@@ -35,11 +36,15 @@ class Situation:
     first_h: float
     drawn_kwh: float
     """So far in the present quarter."""
-    power_factors: Floats
-    """By quarter: what a kilowatt-hour of cooling takes, over the day's mean."""
+    efficiency: DailyEfficiency
     unsteered: dict[str, Flexible] = field(default_factory=dict)
     """The cases on a pack whose setpoints stay as they are."""
     packs: tuple[Sheddable, ...] = ()
+
+    def power_factors(self) -> Floats:
+        """By quarter: what a kilowatt-hour of cooling takes, over the day's mean."""
+        of_day = quarters_of_day(self.start, self.quarters)
+        return self.efficiency.power_factors((of_day + 0.5) * QUARTER_H)
 
 
 def can_steer(case: CaseEstimator) -> bool:
@@ -120,7 +125,7 @@ def survey(
         split.base_kw,
         first_h,
         drawn_kwh,
-        estimator.efficiency.power_factors((of_day + 0.5) * QUARTER_H),
+        estimator.efficiency,
         unsteered,
         sheddable,
     )

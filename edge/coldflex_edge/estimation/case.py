@@ -1,14 +1,13 @@
 """Everything known about one case, kept up from its readings."""
 
 import math
-from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from coldflex_edge.control.store import CaseSpec
 from coldflex_edge.estimation.defrost_room import DefrostRoom
-from coldflex_edge.estimation.filter import CaseFilter
+from coldflex_edge.estimation.filter import CaseFilter, Square, Triple
 from coldflex_edge.estimation.food_margin import MOST_QUICKNESS, UNIDENTIFIED, FoodMargin
 from coldflex_edge.estimation.load_profile import SLOTS_PER_DAY, SLOTS_PER_HOUR, LoadProfile
 from coldflex_edge.estimation.priors import TYPICAL_MODEL
@@ -40,8 +39,6 @@ MODULATION_REMEMBERED_H = 240.0
 SLOTS_TO_FORESEE = 1.5 * SLOTS_PER_DAY
 """A day shows when defrosts come, and half of the next whether they keep to it."""
 
-Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
-
 
 class SavedCase(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
@@ -52,7 +49,7 @@ class SavedCase(BaseModel):
     habits: LoadProfile
     """The load profile, under the name that state format 1 gives it."""
     state: Triple
-    covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)]
+    covariance: Square
     quick_food_c: float
     slow_food_c: float
     defrosts: DefrostRoom = DefrostRoom()

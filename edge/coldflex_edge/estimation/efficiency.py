@@ -7,11 +7,11 @@ cheap hour.
 """
 
 import math
-from typing import Annotated
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from coldflex_edge.estimation.filter import Square, Triple
 from coldflex_shared.arrays import Floats
 
 MEMORY_H = 120.0
@@ -21,15 +21,13 @@ MOST_SWING = 0.15
 MOST_RATIO = 2.0
 """A reading further than this from the model is the meter's fault, not the weather's."""
 
-Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
-
 
 class DailyEfficiency(BaseModel):
     """The fit's normal equations."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
-    squares: Annotated[list[Triple], Field(min_length=3, max_length=3)] = [[0.0] * 3] * 3
+    squares: Square = [[0.0] * 3] * 3
     products: Triple = [0.0] * 3
     hours: float = Field(default=0.0, ge=0)
 

@@ -1,8 +1,10 @@
 """The Kalman filter of one case."""
 
 import math
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from coldflex_shared.arrays import Floats
 from coldflex_shared.thermal import AIR, FOOD, LOAD, CaseModel, Discrete, discretise
@@ -17,6 +19,10 @@ DELIVERY_NOISE = 0.12
 """In K per root hour: lets a probed estimate follow goods that arrive warm."""
 _STEP_GRAIN_H = 5 / 3600
 _STEPS_KEPT = 16
+
+Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+Square = Annotated[list[Triple], Field(min_length=3, max_length=3)]
+"""A state of three and its covariance, as they are saved."""
 
 
 class CaseFilter:
