@@ -22,7 +22,7 @@ from coldflex_shared.timegrid import QUARTER_H
 AIR_POINTS = 4
 FOOD_POINTS = 16
 """They lie by the square of their number below the warmest food allowed: densest at the limit."""
-DEEPEST_SHARE = 0.75
+DEEPEST_SHARE = 0.5
 """Of the way down to the coldest air. Food seldom gets further, and is then extrapolated."""
 AIR_ABOVE_RANGE_K = 1.0
 LEFT_OVER_WORTH = 0.9
