@@ -151,6 +151,7 @@ class Gateway:
             else case
             for case in self.controller.telemetry()
         )
+        expected_kw = self.controller.expected_kw(now)
         return Telemetry(
             stream=self.uplink.outbox.stream,
             sequence=self.uplink.outbox.next_sequence,
@@ -160,6 +161,7 @@ class Gateway:
             power_kw=readings.power_kw,
             energy_kwh=readings.energy_kwh,
             cases=cases,
+            expected_kw=None if expected_kw is None else round(float(expected_kw.mean()), 3),
         )
 
     def _keep_records(self, decision: Decision) -> None:

@@ -19,6 +19,7 @@ CHECK_STREAM = "check-"
 """Starts the `stream` of an empty sample that only asks for a receipt, and is not stored."""
 MAX_SCENARIOS = 24
 MAX_PACKS = 6
+MOST_KW = 100_000
 HEADROOM_MINUTES = (15, 30, 60, 120)
 
 
@@ -38,7 +39,7 @@ Utc = Annotated[AwareDatetime, AfterValidator(_in_utc)]
 QuarterStart = Annotated[Utc, AfterValidator(_on_quarter)]
 Name = Annotated[str, Field(min_length=1, max_length=100)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
-Kw = Annotated[float, Field(ge=0, le=100_000)]
+Kw = Annotated[float, Field(ge=0, le=MOST_KW)]
 KwByQuarter = Annotated[tuple[Kw, ...], Field(max_length=MAX_QUARTERS)]
 Price = Annotated[float, Field(ge=-100_000, le=100_000)]
 PricesByQuarter = Annotated[tuple[Price, ...], Field(min_length=1, max_length=MAX_QUARTERS)]
@@ -85,6 +86,9 @@ class Telemetry(Message):
     power_kw: float | None
     energy_kwh: float | None = Field(description="The meter's running total.")
     cases: tuple[CaseTelemetry, ...]
+    expected_kw: Kw | None = Field(
+        default=None, description="The mean power that it foresees for the rest of this quarter."
+    )
 
 
 class Headroom(Part):

@@ -10,6 +10,7 @@ from coldflex_edge.control.controller import AskedMode, Decision
 from coldflex_edge.readings import Readings
 from coldflex_edge.uplink.exchange import Uplink
 from coldflex_edge.uplink.outbox import Outbox
+from coldflex_shared.arrays import Floats
 from coldflex_shared.clock import Clock
 from coldflex_shared.link import Link
 from coldflex_shared.messages import Mode, Telemetry
@@ -34,9 +35,10 @@ class _NoDisk:
 
 
 class LightGateway:
-    """Reports its meter every cycle, but thinks only every 5 minutes and when it is woken.
+    """Reports its meter every cycle, and thinks every 5 minutes and when it is woken.
 
-    Its telemetry leaves out the cases, which only the console and the alerts read.
+    Its telemetry leaves out the cases, which only the console and the alerts read, and has the
+    expected power only in a dispatch. Then it thinks every minute, after the cloud has spoken.
     """
 
     def __init__(self, steered: SteeredStore, link: Link, clock: Clock) -> None:
@@ -51,10 +53,14 @@ class LightGateway:
         self._mode: Mode = "fallback"
         self._thought_at: datetime | None = None
         self._reported_at: datetime | None = None
+        self._is_brisk = False
+        self._expected_kw: Floats | None = None
 
     async def run_cycle(self) -> None:
         now = self.steered.store.plant.now
         woken = now == self._reported_at
+        if not woken:
+            self._is_brisk = now - MINUTE == self._reported_at
         turned = (self._permission() == "paused") != (self._mode == "paused")
         is_due = now != self._thought_at and (woken or turned or now == floor_to(now, IDLE_CYCLE))
         if is_due or not woken:
@@ -64,7 +70,7 @@ class LightGateway:
             self.uplink.report(None if woken else self._sample(now, readings), decision)
 
     def exchange(self) -> bool:
-        return self.uplink.exchange(self._permission())
+        return self.uplink.exchange(self._permission()) or self._is_brisk
 
     def _permission(self) -> AskedMode:
         return "paused" if self.paused or self.uplink.pause.paused else "control"
@@ -72,6 +78,7 @@ class LightGateway:
     def _think(self, now: datetime, readings: Readings) -> Decision:
         decision = self.steered.cycle(self.uplink.commands(now), self._permission(), readings)
         self._thought_at, self._mode = now, decision.mode
+        self._expected_kw = self.steered.controller.expected_kw(now) if self._is_brisk else None
         for write in self.steered.writes:
             times = self._written_at[write.case]
             times.append(now)
@@ -81,7 +88,10 @@ class LightGateway:
         return decision
 
     def _sample(self, now: datetime, readings: Readings) -> Telemetry:
-        self._reported_at = now
+        self._reported_at, expected_kw = now, None
+        if self._expected_kw is not None and self._thought_at is not None:
+            ahead_kw = self._expected_kw[(now - self._thought_at) // MINUTE :]
+            expected_kw = round(float(ahead_kw.mean()), 3) if len(ahead_kw) else None
         return Telemetry(
             stream=self.uplink.outbox.stream,
             sequence=self.uplink.outbox.next_sequence,
@@ -90,4 +100,5 @@ class LightGateway:
             power_kw=readings.power_kw,
             energy_kwh=readings.energy_kwh,
             cases=(),
+            expected_kw=expected_kw,
         )

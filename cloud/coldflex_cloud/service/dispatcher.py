@@ -4,7 +4,8 @@ Orders, shares and the plans from before the run live in the database, so after 
 take-over it carries on where it was.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -24,6 +25,7 @@ from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.models.metering import LONGEST_GAP
 from coldflex_cloud.models.rebound import STAGGER, recovery_delay
+from coldflex_cloud.storage.arrivals import read_expected_kw
 from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_cloud.storage.intraday import read_due_kw
 from coldflex_cloud.storage.positions import (
@@ -48,7 +50,7 @@ class Dispatcher:
         self._fleet, self._rules = fleet, rules
         self._revised: tuple[datetime, list[float]] | None = None
         self._commanded: set[str] = set()
-        self._sent: list[Outgoing] = []
+        self._sent: Iterable[Outgoing] = ()
         self._repeats = Repeats()
 
     @property
@@ -65,7 +67,7 @@ class Dispatcher:
         run, _, _ = self._read_run(db, fleet, start, order.start, ordered_kw[-1:])
         return can_deliver(ordered_kw[-1], run.headroom_kw.sum(), self._rules)
 
-    def step(self, db: sa.Connection, now: datetime, connection: int) -> list[Outgoing]:
+    def step(self, db: sa.Connection, now: datetime, connection: int) -> Iterable[Outgoing]:
         is_repeat_due = self._repeats.is_due(now, connection)
         first = floor_to(now) - LONGEST_RUN * QUARTER
         ordered_kw = read_due_kw(db, first, LONGEST_RUN + 2)
@@ -79,13 +81,14 @@ class Dispatcher:
         fleet = self._fleet.read(db, now)
         start, run_kw = latest_run(first, ordered_kw, recovery_delay(self._rules) + STAGGER)
         run, shares_kw, record = self._read_run(db, fleet, start, start, run_kw)
-        meters = {}
+        meters, expected_kw = {}, {}
         if ordered_kw[LONGEST_RUN]:
             meters = read_meters(db, floor_to(now) - LONGEST_GAP, now)
+            expected_kw = read_expected_kw(db, now)
         recent_kwh = read_dispatched_kwh(db, fleet.sites, start)
 
         decision = decide_dispatch(
-            run, fleet, shares_kw, record.gain, meters, recent_kwh, self._rules
+            run, fleet, shares_kw, record.gain, meters, recent_kwh, self._rules, expected_kw
         )
 
         _store_shares(db, fleet.sites, start, shares_kw, decision.shares_kw)
@@ -93,7 +96,7 @@ class Dispatcher:
         if decision.gain != record.gain or not self._commanded <= record.commanded:
             note_progress(db, start, decision.gain, self._commanded)
         self._revised = now, ordered_kw.tolist()
-        self._sent = self._commands(decision, now)
+        self._sent = _Commands(decision, tuple(sorted(self._commanded)), now)
         return self._sent
 
     def _read_run(
@@ -114,22 +117,27 @@ class Dispatcher:
         run = Run(start, ordered_kw, np.nan_to_num(baseline_kw), headroom_kw, before.steps_kw)
         return run, np.nan_to_num(frozen["dispatched_kw"]) * np.sign(ordered_kw), before
 
-    def _commands(self, decision: DispatchDecision, now: datetime) -> list[Outgoing]:
-        """Sent every minute, so a command lost with a connection is soon replaced."""
-        return [
-            Outgoing(
-                site,
-                Dispatch(
-                    id=f"dispatch-{now.isoformat()}",
-                    issued_at=now,
-                    expires_at=task[-1].end if task else now + QUARTER,
-                    segments=task,
-                    packs_only=site in decision.packs_only,
-                ),
+
+@dataclass(frozen=True)
+class _Commands:
+    """Sent every minute, so a command lost with a connection is soon replaced."""
+
+    decision: DispatchDecision
+    sites: tuple[str, ...]
+    now: datetime
+
+    def __iter__(self) -> Iterator[Outgoing]:
+        name, now = f"dispatch-{self.now.isoformat()}", self.now
+        for site in self.sites:
+            task = self.decision.tasks.get(site, ())
+            command = Dispatch(
+                id=name,
+                issued_at=now,
+                expires_at=task[-1].end if task else now + QUARTER,
+                segments=task,
+                packs_only=site in self.decision.packs_only,
             )
-            for site in sorted(self._commanded)
-            for task in [decision.tasks.get(site, ())]
-        ]
+            yield Outgoing(site, command)
 
 
 def _store_shares(

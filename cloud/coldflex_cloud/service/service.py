@@ -101,7 +101,7 @@ class Service:
         with self._engine.connect() as db:
             self._fleet.read(db, self._clock.now())
 
-    def _answer_tso(self) -> list[Outgoing]:
+    def _answer_tso(self) -> Iterable[Outgoing]:
         if self._paper_tso is not None:
             deliver_documents(self._engine, self._mailboxes, self._clock.now())
             self._paper_tso.step(self._clock.now())

@@ -6,6 +6,7 @@ import logging
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import sqlalchemy as sa
 
@@ -22,6 +23,7 @@ Send = Callable[[Iterable[Outgoing]], None]
 # Seconds on the wall, whatever the clock's speed.
 POLL_S = 0.2
 _AFTER_FAILURE_S = 1.0
+_SENT_AT_ONCE = 100
 FORESEEN = (sa.exc.DBAPIError, sa.exc.TimeoutError, OSError, InputError, LeadershipLostError)
 _SWITCH_INTERVAL_S = 1e-4
 _OBJECTS_PER_COLLECTION = 50_000
@@ -80,8 +82,10 @@ class Workers:
     async def attempt(self, name: str, work: Work, send: Send) -> bool:
         """False if it failed. Then nothing was committed or receipted, so it can be tried again."""
         try:
-            outgoing = await asyncio.to_thread(work)
-            send(outgoing or ())
+            outgoing = iter(await asyncio.to_thread(work) or ())
+            while some := list(islice(outgoing, _SENT_AT_ONCE)):
+                send(some)
+                await asyncio.sleep(0)  # so that these leave while the next are made
         except Exception as error:  # noqa: BLE001
             self.note_failure(name, error)
             await asyncio.sleep(_AFTER_FAILURE_S)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 
@@ -12,9 +12,10 @@ from coldflex_cloud.storage.questions import write_answers
 from coldflex_cloud.storage.schema import late_telemetry, plans, sites
 from coldflex_shared.link import Received
 from coldflex_shared.messages import Answer, CommandAck, Plan, Status, Telemetry
-from coldflex_shared.timegrid import local_day
+from coldflex_shared.timegrid import floor_to, local_day
 
 log = logging.getLogger(__name__)
+_FORESIGHT_LASTS = timedelta(minutes=2)
 _AT = sa.bindparam("at", type_=sites.c.reported_at.type)
 # Left in the future by a clock that has since gone back.
 _IS_AHEAD = sites.c.reported_at > sa.bindparam("latest")
@@ -22,7 +23,7 @@ _NOTE_LATEST = (
     sa.update(sites)
     .where(sites.c.site == sa.bindparam("which"))
     .where(sites.c.reported_at.is_(None) | (sites.c.reported_at <= _AT) | _IS_AHEAD)
-    .values(reported_at=_AT, mode=sa.bindparam("now_mode"))
+    .values(reported_at=_AT, mode=sa.bindparam("now_mode"), expected_kw=sa.bindparam("now_kw"))
 )
 _LOCK_SITES = (
     sa.select(sites.c.site, sites.c.revoked_at)
@@ -42,12 +43,22 @@ def note_latest(db: sa.Connection, samples: Sequence[tuple[str, Telemetry]], now
     """A backlog or a sample from the future says nothing about the store at present."""
     horizon = now + CLOCK_TOLERANCE
     latest = {
-        site: {"which": site, "at": sample.time, "now_mode": sample.mode, "latest": horizon}
+        site: {"which": site, "at": sample.time, "latest": horizon}
+        | {"now_mode": sample.mode, "now_kw": sample.expected_kw}
         for site, sample in sorted(samples, key=lambda pair: (pair[0], pair[1].time))
         if sample.time <= horizon
     }
     if latest:
         db.execute(_NOTE_LATEST, list(latest.values()))
+
+
+def read_expected_kw(db: sa.Connection, now: datetime) -> dict[str, float]:
+    """By site, the power just foreseen for the rest of the present quarter."""
+    since = max(floor_to(now), now - _FORESIGHT_LASTS)
+    query = sa.select(sites.c.site, sites.c.expected_kw).where(
+        sites.c.reported_at.between(since, now), sites.c.expected_kw.is_not(None)
+    )
+    return {row.site: row.expected_kw for row in db.execute(query)}
 
 
 def note_news(db: sa.Connection, arrivals: Sequence[Received], now: datetime) -> None:

@@ -38,6 +38,8 @@ sites = sa.Table(
     sa.Column("bias_kw", sa.Double),
     sa.Column("name", sa.Text),
     sa.Column("address", sa.Text),
+    # From `reported_at` to the end of its quarter, as the gateway foresaw it.
+    sa.Column("expected_kw", sa.Double),
 )
 
 # One row. `term` rises with each new leader. `share_group` is a secret: a broker lets anyone join

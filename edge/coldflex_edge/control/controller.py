@@ -30,14 +30,15 @@ from coldflex_edge.control.situation import (
 )
 from coldflex_edge.control.store import CaseSpec, Commands, StoreSpec
 from coldflex_edge.control.targets import Order, order_of
-from coldflex_edge.control.tracking import Movable, can_leave_schedule, track
+from coldflex_edge.control.tracking import Movable, can_leave_schedule, case_kw_under, track
 from coldflex_edge.estimation.food_margin import IDENTIFIED, UNIDENTIFIED, FoodMargin
 from coldflex_edge.estimation.samples import Sample
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.readings import Readings
-from coldflex_shared.messages import Answer, CaseTelemetry, Mode, Plan, Question, Segment
+from coldflex_shared.arrays import Floats
+from coldflex_shared.messages import MOST_KW, Answer, CaseTelemetry, Mode, Plan, Question, Segment
 from coldflex_shared.thermal import CaseModel
-from coldflex_shared.timegrid import QUARTER, QUARTER_H, floor_to
+from coldflex_shared.timegrid import MINUTE, QUARTER, QUARTER_H, floor_to
 
 AskedMode = Literal["control", "observe", "paused"]
 NEAR = 20
@@ -155,6 +156,18 @@ class Controller:
                 )
             )
         return tuple(rows)
+
+    def expected_kw(self, now: datetime) -> Floats | None:
+        """The power in each minute that is left of the quarter, under the last step's setpoints.
+
+        None without a meter to have checked the model, and while a pack may cap the thermostats.
+        """
+        estimator = self._estimator
+        if not estimator.meter.metered or (self._order and self._sheddable):
+            return None
+        minutes = -((now - floor_to(now) - QUARTER) // MINUTE)
+        case_kw = case_kw_under(now, estimator, self._wished_c, minutes)
+        return (estimator.split.base_kw + case_kw.sum(axis=1)).clip(0, MOST_KW)
 
     def is_ineffective(self, pack: str) -> bool:
         """Whether the meter has lately shown that closing one of its inputs sheds nothing."""

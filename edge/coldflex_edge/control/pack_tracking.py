@@ -13,8 +13,8 @@ import numpy as np
 from coldflex_edge.control.pack_guard import OVERLAP_S, Pulse
 from coldflex_edge.control.pack_headroom import Sheddable
 from coldflex_edge.control.targets import Order, targets_of
-from coldflex_edge.control.thermostat_prediction import STEP_H, predict_thermostats
-from coldflex_edge.control.tracking import FOOD_AHEAD_MIN, LEAD_MIN, present_setpoint_c, too_warm
+from coldflex_edge.control.thermostat_prediction import STEP_H
+from coldflex_edge.control.tracking import FOOD_AHEAD_MIN, LEAD_MIN, case_kw_under, too_warm
 from coldflex_edge.estimation.packs import PackEstimator
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_shared.messages import Segment
@@ -39,8 +39,7 @@ def track_at_packs(
     if segment is None or not sheddable:
         return []
     wanted_kw, split = _wanted_kw(now, order, segment, estimator), estimator.split
-    choices_c = [[setpoints_c.get(c.spec.name, present_setpoint_c(c))] for c in estimator.cases]
-    case_kw = predict_thermostats(now, estimator, np.array(choices_c), AHEAD_MIN).power_kw[:, :, 0]
+    case_kw = case_kw_under(now, estimator, setpoints_c, AHEAD_MIN)
     free_kw, options = split.base_kw + case_kw.sum() / AHEAD_MIN, []
     for pack in sheddable:
         known = estimator.packs[pack.name]

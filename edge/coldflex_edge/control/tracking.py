@@ -94,6 +94,14 @@ def track(
     }
 
 
+def case_kw_under(
+    now: datetime, estimator: StoreEstimator, setpoints_c: Mapping[str, float], minutes: int
+) -> Floats:
+    """[minute, case]. Cases that are not named keep their setpoints."""
+    choices_c = [[setpoints_c.get(c.spec.name, present_setpoint_c(c))] for c in estimator.cases]
+    return predict_thermostats(now, estimator, np.array(choices_c), minutes).power_kw[:, :, 0]
+
+
 def present_setpoint_c(case: CaseEstimator) -> float:
     """If it was never read, the one that would hold the food where it is."""
     setpoint_c = case.thermostat.setpoint_c

@@ -6,6 +6,7 @@ from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.rebound import release_fractions
 from coldflex_cloud.service.dispatcher import Dispatcher
 from coldflex_cloud.service.ingest import Ingest
+from coldflex_cloud.storage.arrivals import read_expected_kw
 from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_cloud.storage.positions import write_orders, write_site_quarters
 from coldflex_shared.link import Received
@@ -71,10 +72,10 @@ def test_a_restart_or_a_take_over_at_any_minute_changes_no_command(
                 order = Order(now + 7 * MINUTE, direction, 150)
                 write_orders(db, str(minute), [order], now, accepted=True)
                 db.commit()
-            uninterrupted = leader.step(db, now, 0)
+            uninterrupted = list(leader.step(db, now, 0))
             db.rollback()
             successor = standby if minute % 4 == 0 else dispatcher()
-            assert successor.step(db, now, 0) == uninterrupted
+            assert list(successor.step(db, now, 0)) == uninterrupted
             db.commit()
         for command in uninterrupted:
             stores[command.site].segments = command.message.segments
@@ -96,6 +97,21 @@ def test_headroom_is_counted_from_the_frozen_baseline_not_from_the_latest_plan(e
         orders = [Order(QH, *one) for one in (("up", 50), ("up", 56), ("down", 10), ("down", 12))]
         taken = [dispatcher().can_deliver(db, order, now) for order in orders]
     assert taken == [True, False, True, False]
+
+
+def test_foresight_is_that_of_the_latest_sample_and_lasts_two_minutes_of_its_quarter(engine):
+    def foreseen_kw(said, read):
+        for wall, kw in said.items():
+            (_, sample) = report("s0", at(wall), [80] * 8, 30)
+            message = sample.message.model_copy(update={"expected_kw": kw})
+            Ingest(engine).store([Received("s0", message)], at(wall))
+        with engine.connect() as db:
+            return read_expected_kw(db, at(read))
+
+    assert foreseen_kw({"09:59": 50.0}, "10:00") == {}
+    assert foreseen_kw({"10:02": 60.0, "10:01": 55.0}, "10:04") == {"s0": 60}
+    assert foreseen_kw({}, "10:05") == {}
+    assert foreseen_kw({"10:03": None}, "10:03") == {}
 
 
 def test_the_store_that_gave_most_for_its_headroom_is_released_first():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from coldflex_cloud.decisions.dispatch.activation import Run, site_segments
-from coldflex_cloud.decisions.dispatch.feedback import Progress, correction_kw, measure_progress
+from coldflex_cloud.decisions.dispatch.feedback import Progress, asked_kw, measure_progress
 from coldflex_cloud.decisions.dispatch.split import call_order, split_order
 from coldflex_cloud.decisions.dispatch.tasks import can_deliver, decide_dispatch, latest_run
 from coldflex_cloud.markets.products import Order
@@ -82,16 +82,38 @@ def test_progress_is_the_mean_so_far_and_that_of_the_last_three_minutes():
     total_kwh = 0.123 + (90 * np.minimum(minutes, 7) + 60 * np.maximum(minutes - 7, 0)) / 60
     meter = np.column_stack([QH.timestamp() + 60 * minutes, np.full(11, np.nan), total_kwh])
     meters = {"a": meter, "b": steady(50, 0), "c": steady(70, 2)}
-    progress = measure_progress(meters, "abcd", np.full(4, 100.0), QH)
+    progress = measure_progress(meters, {}, "abcd", np.full(4, 100.0), QH)
     assert progress.mean_kw == pytest.approx([19, 0, 30, 0])
     assert progress.recent_kw == pytest.approx([40, 0, 30, 0])
 
 
 def test_the_correction_makes_up_the_past_and_counts_on_part_of_what_others_give():
     """With 30 kW in the first third, 50 take 60 in the rest. 20 uncalled stores keep up 3/4."""
-    progress = Progress(np.array([10.0] + [1.0] * 20), np.array([99.0] + [0.4] * 20))
-    extra_kw = correction_kw(progress, np.arange(21) == 0, due_kw=50, planned_kw=45, elapsed=1 / 3)
-    assert extra_kw == pytest.approx(60 - 6 - 45)
+    mean_kw, recent_kw = np.array([10.0] + [1.0] * 20), np.array([99.0] + [0.4] * 20)
+    progress, called = Progress(mean_kw, recent_kw, np.full(21, np.nan)), np.arange(21) == 0
+    assert asked_kw(progress, 45.0 * called, called, 50, 1 / 3) == pytest.approx(60 - 6)
+
+
+@pytest.mark.parametrize(("elapsed", "wanted_kw"), [(0.2, 50 - 6.5 + 2), (0.6, 50 - 8.5 + 2)])
+def test_what_stores_foresee_replaces_their_recent_power(elapsed, wanted_kw):
+    """The uncalled store foresees giving 10 kW, and a called one 16 of its 20. One says nothing."""
+    progress = Progress(np.array([0.0, 25, 25]), np.full(3, -30.0), np.array([10, 16, np.nan]))
+    tasks_kw = np.array([0.0, 20, 20])
+    assert asked_kw(progress, tasks_kw, tasks_kw > 0, 50, elapsed) == pytest.approx(wanted_kw)
+
+
+def test_a_stores_foresight_counts_only_beside_its_meter_and_within_three_times_that():
+    meters = {"a": steady(70, 5), "b": steady(120, 5), "d": steady(70, 5)}
+    said_kw = {"a": 60.0, "b": 9000.0, "c": 60.0}
+    progress = measure_progress(meters, said_kw, "abcd", np.full(4, 100.0), QH)
+    assert progress.foreseen_kw == pytest.approx([40, -260, np.nan, np.nan], nan_ok=True)
+
+
+def test_a_store_that_foresees_missing_its_task_raises_the_gain():
+    """On the ramp after 5 minutes, it was asked for 1.2 - 1/8 of 60 kW and foresees 52.5."""
+    fleet = Fleet(QH + 5 * MINUTE, ("a",), (None,), np.array([True]), np.array([True]))
+    given = run_of(60, [90]), fleet, shares_of(60), 1.2, {"a": steady(55, 5)}, np.zeros(1)
+    assert decide_dispatch(*given, MarketRules(), {"a": 47.5}).gain == pytest.approx(1.1)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Correcting an activation from the fleet's meters."""
+"""Correcting an activation from the fleet's meters, and from what its gateways foresee."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,13 @@ from coldflex_cloud.models.metering import mean_power_kw
 from coldflex_shared.arrays import Bools, Floats
 
 _RECENT_S = 180.0
+_MOST_FORESEEN = 3.0
 _STORES_OF_EQUAL_ERRORS = 20
+# Of what an uncalled store foresees, the share that comes true: at first, and at best.
+_FIRST_TRUST, _MOST_TRUST = 0.45, 0.85
+# A called store that foresees missing its task is out of room, or finds no write worth making.
+# This share of what it will miss is asked again, so that it or another store acts in time.
+_ASKED_AGAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -20,11 +26,18 @@ class Progress:
     mean_kw: Floats
     """Since the quarter began."""
     recent_kw: Floats
+    foreseen_kw: Floats
+    """Over the rest of the quarter. NaN for a site that does not say."""
 
 
 def measure_progress(
-    meters: Mapping[str, Floats], sites: Sequence[str], baseline_kw: Floats, quarter: datetime
+    meters: Mapping[str, Floats],
+    expected_kw: Mapping[str, float],
+    sites: Sequence[str],
+    baseline_kw: Floats,
+    quarter: datetime,
 ) -> Progress:
+    """A gateway's word counts only beside a meter, and only up to a few times what that shows."""
     drawn_kw = np.full((len(sites), 2), np.nan)
     start_s = quarter.timestamp()
     for index, site in enumerate(sites):
@@ -35,23 +48,30 @@ def measure_progress(
             parts_kw = mean_power_kw(samples, edges_s)
             drawn_kw[index] = parts_kw @ np.diff(edges_s) / (last_s - start_s), parts_kw[1]
     mean_kw, recent_kw = np.nan_to_num(baseline_kw - drawn_kw.T)
-    return Progress(mean_kw, recent_kw)
+    most_kw = _MOST_FORESEEN * np.maximum(drawn_kw.max(axis=1), baseline_kw)
+    said_kw = np.array([expected_kw.get(site, np.nan) for site in sites])
+    return Progress(mean_kw, recent_kw, baseline_kw - np.minimum(said_kw, most_kw))
 
 
-def correction_kw(
-    progress: Progress, called: Bools, due_kw: float, planned_kw: float, elapsed: float
+def asked_kw(
+    progress: Progress, tasks_kw: Floats, called: Bools, due_kw: float, elapsed: float
 ) -> float:
-    """What to add to the rest of the ramp so that the quarter's mean comes out at `due_kw`.
+    """What to ask of the called stores from now on, for the quarter's mean to come out at `due_kw`.
 
-    `planned_kw` is the ramp's mean over what remains, and `elapsed` the share of the quarter gone.
+    `tasks_kw` is what each was last asked for over the rest of the quarter, and `elapsed` the share
+    of the quarter gone.
     """
     needed_kw = (due_kw - progress.mean_kw.sum() * elapsed) / (1 - elapsed)
-    by_chance_kw = _persistence(int((~called).sum())) * progress.recent_kw[~called].sum()
-    return float(needed_kw - by_chance_kw - planned_kw)
+    foresees = ~np.isnan(progress.foreseen_kw)
+    silent, trust = ~called & ~foresees, min(_FIRST_TRUST + elapsed, _MOST_TRUST)
+    by_chance_kw = _persistence(int(silent.sum())) * progress.recent_kw[silent].sum()
+    by_chance_kw += trust * progress.foreseen_kw[~called & foresees].sum()
+    missed_kw = (tasks_kw - progress.foreseen_kw)[called & foresees].sum()
+    return float(needed_kw - by_chance_kw + _ASKED_AGAIN * missed_kw)
 
 
 def _persistence(stores: int) -> float:
-    """The share of uncalled stores' present deviation that is expected to last.
+    """For uncalled stores that foresee nothing, the share of their present deviation that lasts.
 
     That of a few is thermostat phase, half of which passes. That of many is an error common to
     their plans, which stays.

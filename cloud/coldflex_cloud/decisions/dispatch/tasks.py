@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from coldflex_cloud.decisions.dispatch.activation import Run, site_segments
-from coldflex_cloud.decisions.dispatch.feedback import correction_kw, measure_progress
+from coldflex_cloud.decisions.dispatch.feedback import asked_kw, measure_progress
 from coldflex_cloud.decisions.dispatch.split import call_order, split_order
 from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.markets.rules import MarketRules
@@ -29,7 +29,7 @@ class DispatchDecision:
     shares_kw: Floats
     """[site, quarter of the run]. They sum to the orders; the gain is applied on top."""
     gain: float
-    tasks: dict[str, tuple[Segment, ...]]
+    tasks: Mapping[str, tuple[Segment, ...]]
     packs_only: frozenset[str] = frozenset()
     """The sites whose packs alone can meet their tasks."""
 
@@ -46,18 +46,20 @@ def decide_dispatch(
     meters: Mapping[str, Floats],
     recent_kwh: Floats,
     rules: MarketRules,
+    expected_kw: Mapping[str, float] | None = None,
 ) -> DispatchDecision:
     """`shares_kw` and `gain` are the last decision's, and `meters` the present quarter's samples.
 
-    `recent_kwh` is what each site has delivered in the day before the run.
+    `recent_kwh` is what each site has delivered in the day before the run, and `expected_kw` the
+    power that sites foresee for the rest of the quarter.
     """
-    gain = _corrected_gain(run, fleet, shares_kw, gain, meters)
+    gain = _corrected_gain(run, fleet, shares_kw, gain, meters, expected_kw or {})
     shares_kw = _split_anew(run, fleet.now, shares_kw, gain, recent_kwh)
     tasks = site_segments(run, shares_kw, gain, fleet.now, recovery_delay(rules))
     return DispatchDecision(
         shares_kw,
         gain,
-        {fleet.sites[row]: task for row, task in tasks.items()},
+        tasks.named(fleet.sites),
         frozenset(fleet.sites[row] for row in _within_steps(run, fleet.now, shares_kw, gain)),
     )
 
@@ -73,7 +75,12 @@ def latest_run(
 
 
 def _corrected_gain(
-    run: Run, fleet: Fleet, shares_kw: Floats, gain: float, meters: Mapping[str, Floats]
+    run: Run,
+    fleet: Fleet,
+    shares_kw: Floats,
+    gain: float,
+    meters: Mapping[str, Floats],
+    expected_kw: Mapping[str, float],
 ) -> float:
     quarter = floor_to(fleet.now)
     index = (quarter - run.start) // QUARTER
@@ -83,14 +90,16 @@ def _corrected_gain(
         return gain
     heard = zip(fleet.sites, fleet.reporting & (run.baseline_kw[:, index] > 0), strict=True)
     meters = {site: meters[site] for site, is_heard in heard if is_heard and site in meters}
-    extra_kw = correction_kw(
-        measure_progress(meters, fleet.sites, run.baseline_kw[:, index], quarter),
+    ordered_kw = run.ordered_kw[index]
+    on_ramp = run.planned_kw(fleet.now) / ordered_kw
+    total_kw = asked_kw(
+        measure_progress(meters, expected_kw, fleet.sites, run.baseline_kw[:, index], quarter),
+        tasks_kw=shares_kw[:, index] * (on_ramp + gain - 1),
         called=(shares_kw[:, index] != 0) & fleet.controllable,
         due_kw=float(ramp(run.ordered_kw)[index]),
-        planned_kw=run.planned_kw(fleet.now),
         elapsed=(fleet.now - quarter) / QUARTER,
     )
-    return float(np.clip(1 + extra_kw / run.ordered_kw[index], *_GAIN_RANGE))
+    return float(np.clip(1 + total_kw / ordered_kw - on_ramp, *_GAIN_RANGE))
 
 
 def _split_anew(
@@ -114,6 +123,6 @@ def _split_anew(
 def _within_steps(run: Run, now: datetime, shares_kw: Floats, gain: float) -> list[int]:
     """The sites that are asked for no more than their packs shed. No pack can draw more."""
     is_current = np.arange(len(run.ordered_kw)) == (floor_to(now) - run.start) // QUARTER
-    asked_kw, whole_kw = shares_kw * np.where(is_current, gain, 1.0), run.steps_kw.sum(axis=1)
-    is_within = (asked_kw.max(axis=1) <= whole_kw * (1 + 1e-6)) & (shares_kw >= 0).all(axis=1)
+    tasks_kw, whole_kw = shares_kw * np.where(is_current, gain, 1.0), run.steps_kw.sum(axis=1)
+    is_within = (tasks_kw.max(axis=1) <= whole_kw * (1 + 1e-6)) & (shares_kw >= 0).all(axis=1)
     return list(np.flatnonzero(is_within & (whole_kw > 0)).tolist())
