@@ -20,9 +20,9 @@ from coldflex_shared.arrays import Ints
 from coldflex_shared.timegrid import QUARTER_H
 
 AIR_POINTS = 4
-FOOD_POINTS = 16
+FOOD_POINTS = 22
 """They lie by the square of their number below the warmest food allowed: densest at the limit."""
-DEEPEST_SHARE = 0.5
+DEEPEST_SHARE = 0.75
 """Of the way down to the coldest air. Food seldom gets further, and is then extrapolated."""
 AIR_ABOVE_RANGE_K = 1.0
 LEFT_OVER_WORTH = 0.9
