@@ -38,7 +38,7 @@ class LightGateway:
     """Reports its meter every cycle, and thinks every 5 minutes and when it is woken.
 
     Its telemetry leaves out the cases, which only the console and the alerts read, and has the
-    expected power only in a dispatch. Then it thinks every minute, after the cloud has spoken.
+    expected power only in a dispatch. Then it thinks once in every minute.
     """
 
     def __init__(self, steered: SteeredStore, link: Link, clock: Clock) -> None:

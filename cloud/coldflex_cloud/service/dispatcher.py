@@ -94,7 +94,7 @@ class Dispatcher:
         _store_shares(db, fleet.sites, start, shares_kw, decision.shares_kw)
         self._commanded |= record.commanded | set(decision.tasks)
         if decision.gain != record.gain or not self._commanded <= record.commanded:
-            note_progress(db, start, decision.gain, self._commanded)
+            note_progress(db, start, now, decision.gain, self._commanded)
         self._revised = now, ordered_kw.tolist()
         self._sent = _Commands(decision, tuple(sorted(self._commanded)), now)
         return self._sent

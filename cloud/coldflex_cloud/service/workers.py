@@ -80,9 +80,10 @@ class Workers:
             self.failing.discard(worker.name)
 
     async def attempt(self, name: str, work: Work, send: Send) -> bool:
-        """False if it failed. Then nothing was committed or receipted, so it can be tried again."""
+        """False if it failed. Work that fails commits and receipts nothing, and is tried again."""
         try:
-            outgoing = iter(await asyncio.to_thread(work) or ())
+            result = await asyncio.to_thread(work)
+            outgoing = iter(result or ())
             while some := list(islice(outgoing, _SENT_AT_ONCE)):
                 send(some)
                 await asyncio.sleep(0)  # so that these leave while the next are made

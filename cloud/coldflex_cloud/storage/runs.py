@@ -10,7 +10,7 @@ from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.storage.database import insert_new
 from coldflex_cloud.storage.schema import runs
 from coldflex_shared.arrays import Floats
-from coldflex_shared.timegrid import DAY, QUARTER
+from coldflex_shared.timegrid import DAY, QUARTER, floor_to
 
 # The longest run, and the recovery after it.
 _QUARTERS = 32
@@ -28,6 +28,7 @@ class RunRecord:
     steps_kw: Floats
     """[site, pack], at the first order. There are no columns in a fleet without packs."""
     gain: float
+    """In the present quarter: each starts at one."""
     commanded: frozenset[str]
 
 
@@ -51,11 +52,14 @@ def open_run(db: sa.Connection, began: datetime, fleet: Fleet) -> RunRecord:
     table = np.vstack([values.reshape(-1, width), np.full(width, np.nan)])
     table = table[[known.get(site, -1) for site in fleet.sites]]
     up_kw, down_kw, planned_kw, steps_kw = np.hsplit(table, [1, 2, 2 + _QUARTERS])
+    gain = row.gain if row.gain_quarter == floor_to(fleet.now) else 1.0
     return RunRecord(
-        planned_kw, up_kw, down_kw, np.nan_to_num(steps_kw), row.gain, frozenset(row.commanded)
+        planned_kw, up_kw, down_kw, np.nan_to_num(steps_kw), gain, frozenset(row.commanded)
     )
 
 
-def note_progress(db: sa.Connection, began: datetime, gain: float, commanded: set[str]) -> None:
+def note_progress(
+    db: sa.Connection, began: datetime, now: datetime, gain: float, commanded: set[str]
+) -> None:
     update = sa.update(runs).filter_by(began=began)
-    db.execute(update.values(gain=gain, commanded=sorted(commanded)))
+    db.execute(update.values(gain=gain, gain_quarter=floor_to(now), commanded=sorted(commanded)))

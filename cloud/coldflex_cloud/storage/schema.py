@@ -163,6 +163,7 @@ runs = sa.Table(
     sa.Column("sites", sa.JSON, nullable=False),
     sa.Column("reference", sa.LargeBinary, nullable=False),
     sa.Column("gain", sa.Double, nullable=False),
+    sa.Column("gain_quarter", UtcTime),
     sa.Column("commanded", sa.JSON, nullable=False),
 )
 

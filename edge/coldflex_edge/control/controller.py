@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+import numpy as np
+
 from coldflex_edge.control.activation_cost import activation_cost
 from coldflex_edge.control.alarms import IGNORED_ALARM_AFTER_S, CaseAlarms
 from coldflex_edge.control.answers import Answerer, pose
@@ -166,8 +168,9 @@ class Controller:
         if not estimator.meter.metered or (self._order and self._sheddable):
             return None
         minutes = -((now - floor_to(now) - QUARTER) // MINUTE)
-        case_kw = case_kw_under(now, estimator, self._wished_c, minutes)
-        return (estimator.split.base_kw + case_kw.sum(axis=1)).clip(0, MOST_KW)
+        taken_c = {n: c for n, c in self._wished_c.items() if self._alarms[n].ignored_s == 0}
+        power_kw = estimator.split.base_kw + case_kw_under(now, estimator, taken_c, minutes).sum(1)
+        return power_kw.clip(0, MOST_KW) if np.isfinite(power_kw).all() else None
 
     def is_ineffective(self, pack: str) -> bool:
         """Whether the meter has lately shown that closing one of its inputs sheds nothing."""

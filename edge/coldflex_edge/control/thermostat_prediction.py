@@ -17,7 +17,7 @@ from coldflex_shared.arrays import Floats, Ints
 from coldflex_shared.timegrid import local_hour
 
 STEP_H = 1 / 60
-POWER_LAG_SHARE = 0.5
+POWER_LAG_SHARE = 0.75
 """Of the coil's lag. Compressors answer an opened valve sooner than the air does."""
 MODULATING_GAIN = 1.0
 """A valve that modulates is taken to go from shut to open across the band."""
@@ -44,7 +44,8 @@ def predict_thermostats(
     limit_c, per_k, setback_k, modulates, holding = columns[10:]
     setpoints_c, any_modulates = setpoints_c + setback_k, modulates.any()
     fading = load_kept ** np.arange(1, minutes + 1)[:, None, None]
-    available, drift_k = 1 - defrost, drift_k + heated_k * defrost + load_k * fading
+    is_on = np.array([[case.reading.regulating is not False] for case in cases])
+    available, drift_k = is_on * (1 - defrost), drift_k + heated_k * defrost + load_k * fading
     calling, cut_in_c = valve > 0.5, setpoints_c + band_k
     lag_gain = -math.expm1(-3600 * STEP_H / COIL_LAG_S)
     air_c, cooled = np.empty((2, minutes, *setpoints_c.shape))

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage.arrivals import read_expected_kw
 from coldflex_cloud.storage.fleet import FleetReader
 from coldflex_cloud.storage.positions import write_orders, write_site_quarters
+from coldflex_cloud.storage.runs import note_progress, open_run
 from coldflex_shared.link import Received
 from coldflex_shared.messages import Headroom, Plan, Telemetry
 from coldflex_shared.timegrid import MINUTE, QUARTER
@@ -112,6 +115,16 @@ def test_foresight_is_that_of_the_latest_sample_and_lasts_two_minutes_of_its_qua
     assert foreseen_kw({"10:02": 60.0, "10:01": 55.0}, "10:04") == {"s0": 60}
     assert foreseen_kw({}, "10:05") == {}
     assert foreseen_kw({"10:03": None}, "10:03") == {}
+
+
+def test_a_gain_is_not_carried_into_the_next_quarter(engine):
+    def gain_at(seconds):
+        return open_run(db, FIRST, FleetReader(30).read(db, QH + timedelta(seconds=seconds))).gain
+
+    with engine.begin() as db:
+        assert gain_at(0) == 1
+        note_progress(db, FIRST, QH + 13 * MINUTE, 2.5, set())
+        assert [gain_at(870), gain_at(930)] == [2.5, 1]
 
 
 def test_the_store_that_gave_most_for_its_headroom_is_released_first():

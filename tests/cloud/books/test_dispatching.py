@@ -97,16 +97,31 @@ def test_the_correction_makes_up_the_past_and_counts_on_part_of_what_others_give
 @pytest.mark.parametrize(("elapsed", "wanted_kw"), [(0.2, 50 - 6.5 + 2), (0.6, 50 - 8.5 + 2)])
 def test_what_stores_foresee_replaces_their_recent_power(elapsed, wanted_kw):
     """The uncalled store foresees giving 10 kW, and a called one 16 of its 20. One says nothing."""
-    progress = Progress(np.array([0.0, 25, 25]), np.full(3, -30.0), np.array([10, 16, np.nan]))
+    progress = Progress(np.array([0.0, 25, 25]), np.zeros(3), np.array([10, 16, np.nan]))
     tasks_kw = np.array([0.0, 20, 20])
     assert asked_kw(progress, tasks_kw, tasks_kw > 0, 50, elapsed) == pytest.approx(wanted_kw)
 
 
-def test_a_stores_foresight_counts_only_beside_its_meter_and_within_three_times_that():
-    meters = {"a": steady(70, 5), "b": steady(120, 5), "d": steady(70, 5)}
-    said_kw = {"a": 60.0, "b": 9000.0, "c": 60.0}
-    progress = measure_progress(meters, said_kw, "abcd", np.full(4, 100.0), QH)
-    assert progress.foreseen_kw == pytest.approx([40, -260, np.nan, np.nan], nan_ok=True)
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("tasks_kw", "moved_kw"), [((0.0, 40), 0.85 * 10), ((20.0, 20), 0.5 * 10)])
+def test_one_stores_word_counts_for_at_most_a_quarter_of_the_order(sign, tasks_kw, moved_kw):
+    tasks_kw = sign * np.array(tasks_kw)
+    progress = Progress(tasks_kw, tasks_kw, np.array([-9000.0, np.nan]))
+    wanted_kw = asked_kw(progress, tasks_kw, tasks_kw != 0, sign * 40, 0.5)
+    assert wanted_kw == pytest.approx(sign * 40 + moved_kw)
+
+
+def test_a_stores_foresight_counts_only_beside_its_meter():
+    meters, said_kw = {"a": steady(70, 5), "c": steady(70, 5)}, {"a": 60.0, "b": 60.0}
+    progress = measure_progress(meters, said_kw, "abc", np.full(3, 100.0), QH)
+    assert progress.foreseen_kw == pytest.approx([40, np.nan, np.nan], nan_ok=True)
+
+
+def test_no_task_asks_for_more_power_than_a_message_can_hold():
+    run = run_of(-60, [90])
+    run.baseline_kw[:] = 100_000
+    (task,) = site_segments(run, shares_of(-60), 1.0, at("09:53"), timedelta(0)).values()
+    assert {segment.power_kw for segment in task} == {100_000}
 
 
 def test_a_store_that_foresees_missing_its_task_raises_the_gain():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from coldflex_edge.control import planner
+from coldflex_edge.control.store import Commands
 from coldflex_shared.messages import Dispatch, Reserve, Segment
 from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, quarters_from
 from tests.edge.control.rig import PEAKY, START, Rig, prices
@@ -143,6 +144,28 @@ def test_orders_both_ways_are_met_from_the_headroom_offered():
     assert np.mean(errors_kw) < 0.2 * np.mean(orders_kw)
     assert min(rig.steered.guard.writes_left().values()) >= 6
     assert rig.food_minutes_over == 0
+
+
+def test_the_power_foreseen_for_the_rest_of_a_quarter_beats_the_power_just_drawn():
+    rig, errors_kw = Rig(cases=6).run(24, prices=FLAT), []
+    for _ in range(24):
+        rig.run(5 / 60, 60, prices=FLAT)
+        before_kwh = rig.store.truth().energy_kwh
+        rig.run(3 / 60, 60, prices=FLAT).steered.cycle(Commands(prices=FLAT))
+        expected_kw, kwh = rig.controller.expected_kw(rig.plant.now), rig.store.truth().energy_kwh
+        rig.plant.advance(7 * 60)
+        drawn_kw = (rig.store.truth().energy_kwh - kwh) * 60 / 7
+        assert len(expected_kw) == 7
+        errors_kw.append([expected_kw.mean() - drawn_kw, (kwh - before_kwh) * 20 - drawn_kw])
+    foreseen_kw, persisted_kw = np.abs(errors_kw).mean(axis=0)
+    assert foreseen_kw < 0.7 * persisted_kw
+
+
+def test_no_cooling_is_foreseen_for_cases_that_are_switched_off():
+    rig = Rig().run(24, prices=FLAT)
+    rig.plant.controllers.main_switch[:] = 0
+    rig.run(1, prices=FLAT).steered.cycle(Commands(prices=FLAT))
+    assert rig.controller.expected_kw(rig.plant.now).max() < 0.3
 
 
 def test_food_safety_overrides_an_order_to_stop_for_a_day():

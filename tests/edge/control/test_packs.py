@@ -71,6 +71,13 @@ def test_a_store_that_is_only_read_offers_its_step_and_delivers_it_without_a_wri
     assert not rig.store.writes and rig.run(3, prices=FLAT).food_minutes_over == 0
 
 
+def test_a_store_foresees_its_power_only_while_no_pack_may_be_shed():
+    rig = only_read(2)
+    assert len(rig.controller.expected_kw(rig.plant.now)) == 15
+    rig.run(2 / 60, cycle_s=60, prices=FLAT, dispatch=order(rig, 0.0, 30))
+    assert rig.controller.expected_kw(rig.plant.now) is None
+
+
 def test_it_answers_for_capacity_with_the_same_steps_at_any_price():
     rig, spot = only_read(30), [50.0] * 96
     scenarios = [Scenario(price_eur_per_mwh=spot, up_eur_per_mw_h=price) for price in (0, 50)]

@@ -11,12 +11,14 @@ import numpy as np
 from coldflex_cloud.markets.ramp import SLOT, SLOTS_PER_QUARTER, ramp_slots
 from coldflex_cloud.models.rebound import STAGGER, release_fractions
 from coldflex_shared.arrays import Floats
-from coldflex_shared.messages import Segment
+from coldflex_shared.messages import MOST_KW, Segment
 from coldflex_shared.timegrid import MINUTE, QUARTER, QUARTER_H
 
 _Site = TypeVar("_Site", int, str)
 _Span = tuple[datetime, datetime, Literal["track", "at_most"], int]
 """A segment's start, end and kind, and the slot whose target it takes."""
+_Draft = tuple[list[_Span], list[float]]
+"""A site's spans, and its target in each slot."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ class Run:
 class Tasks(Mapping[_Site, tuple[Segment, ...]]):
     """Segments are made as they are read, so the first commands need not wait for the last."""
 
-    def __init__(self, drafts: dict[_Site, tuple[list[_Span], list[float]]]) -> None:
-        self._drafts = drafts
+    def __init__(self, drafts: dict[_Site, _Draft]) -> None:
+        self._drafts: dict[_Site, _Draft] = drafts
 
     def __getitem__(self, site: _Site) -> tuple[Segment, ...]:
         spans, slots_kw = self._drafts[site]
@@ -88,7 +90,7 @@ def site_segments(
     rest_of_quarter = slice(first, (quarter + 1) * SLOTS_PER_QUARTER)
     moved_kw[:, rest_of_quarter] += (gain - 1) * shares_kw[called, quarter, None]
     baseline_kw = np.repeat(run.baseline_kw[called], SLOTS_PER_QUARTER, axis=1)
-    target_kw = np.maximum(baseline_kw - moved_kw, 0).round(3)
+    target_kw = (baseline_kw - moved_kw).clip(0, MOST_KW).round(3)
     shed_kwh = np.maximum(shares_kw[called].sum(axis=1), 0) * QUARTER_H
     fractions = release_fractions(shed_kwh, run.headroom_kw[called].max(axis=1))
     waits_min = (fractions * ((STAGGER - SLOT) / MINUTE)).round().tolist()

@@ -10,13 +10,14 @@ from coldflex_cloud.models.metering import mean_power_kw
 from coldflex_shared.arrays import Bools, Floats
 
 _RECENT_S = 180.0
-_MOST_FORESEEN = 3.0
 _STORES_OF_EQUAL_ERRORS = 20
 # Of what an uncalled store foresees, the share that comes true: at first, and at best.
 _FIRST_TRUST, _MOST_TRUST = 0.45, 0.85
 # A called store that foresees missing its task is out of room, or finds no write worth making.
 # This share of what it will miss is asked again, so that it or another store acts in time.
 _ASKED_AGAIN = 0.5
+# Of the order: the furthest that one store's word may lie from its meter or its task.
+_ONE_STORES_SAY = 0.25
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def measure_progress(
     baseline_kw: Floats,
     quarter: datetime,
 ) -> Progress:
-    """A gateway's word counts only beside a meter, and only up to a few times what that shows."""
+    """A gateway's word counts only beside its meter."""
     drawn_kw = np.full((len(sites), 2), np.nan)
     start_s = quarter.timestamp()
     for index, site in enumerate(sites):
@@ -48,9 +49,9 @@ def measure_progress(
             parts_kw = mean_power_kw(samples, edges_s)
             drawn_kw[index] = parts_kw @ np.diff(edges_s) / (last_s - start_s), parts_kw[1]
     mean_kw, recent_kw = np.nan_to_num(baseline_kw - drawn_kw.T)
-    most_kw = _MOST_FORESEEN * np.maximum(drawn_kw.max(axis=1), baseline_kw)
+    is_metered = ~np.isnan(drawn_kw[:, 0])
     said_kw = np.array([expected_kw.get(site, np.nan) for site in sites])
-    return Progress(mean_kw, recent_kw, baseline_kw - np.minimum(said_kw, most_kw))
+    return Progress(mean_kw, recent_kw, np.where(is_metered, baseline_kw - said_kw, np.nan))
 
 
 def asked_kw(
@@ -62,11 +63,13 @@ def asked_kw(
     of the quarter gone.
     """
     needed_kw = (due_kw - progress.mean_kw.sum() * elapsed) / (1 - elapsed)
-    foresees = ~np.isnan(progress.foreseen_kw)
+    shown_kw, say_kw = np.where(called, tasks_kw, progress.recent_kw), _ONE_STORES_SAY * abs(due_kw)
+    foreseen_kw = progress.foreseen_kw.clip(shown_kw - say_kw, shown_kw + say_kw)
+    foresees = ~np.isnan(foreseen_kw)
     silent, trust = ~called & ~foresees, min(_FIRST_TRUST + elapsed, _MOST_TRUST)
     by_chance_kw = _persistence(int(silent.sum())) * progress.recent_kw[silent].sum()
-    by_chance_kw += trust * progress.foreseen_kw[~called & foresees].sum()
-    missed_kw = (tasks_kw - progress.foreseen_kw)[called & foresees].sum()
+    by_chance_kw += trust * foreseen_kw[~called & foresees].sum()
+    missed_kw = (tasks_kw - foreseen_kw)[called & foresees].sum()
     return float(needed_kw - by_chance_kw + _ASKED_AGAIN * missed_kw)
 
 

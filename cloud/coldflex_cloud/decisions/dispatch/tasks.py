@@ -48,7 +48,7 @@ def decide_dispatch(
     rules: MarketRules,
     expected_kw: Mapping[str, float] | None = None,
 ) -> DispatchDecision:
-    """`shares_kw` and `gain` are the last decision's, and `meters` the present quarter's samples.
+    """`shares_kw` are the last decision's. `gain` and `meters` are those of the present quarter.
 
     `recent_kwh` is what each site has delivered in the day before the run, and `expected_kw` the
     power that sites foresee for the rest of the quarter.

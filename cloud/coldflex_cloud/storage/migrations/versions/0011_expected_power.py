@@ -1,4 +1,4 @@
-"""The power that each store foresees for the rest of the quarter."""
+"""The power that each store foresees, and the quarter of a run's gain."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,3 +9,4 @@ down_revision = "0010"
 
 def upgrade() -> None:
     op.add_column("sites", sa.Column("expected_kw", sa.Double()))
+    op.add_column("runs", sa.Column("gain_quarter", sa.DateTime()))
