@@ -99,3 +99,13 @@ async def test_the_embedded_broker_waits_for_no_puback_that_a_solver_could_delay
 def test_the_manual_shows_the_example_that_is_run():
     example = (ROOT / "examples" / "test_store.py").read_text("utf-8")
     assert example in (ROOT / "docs" / "test-without-hardware.md").read_text("utf-8")
+
+
+@quick
+def test_a_real_gateway_reports_the_power_that_it_expects(hil, cloud):
+    hil.run(hours=6)
+    samples = list(cloud.telemetry)[24:]
+    expected_kw, drawn_kw = (
+        sum(getattr(one, name) for one in samples) for name in ("expected_kw", "power_kw")
+    )
+    assert expected_kw == pytest.approx(drawn_kw, rel=0.25)
