@@ -7,7 +7,8 @@ import yaml
 from typer.testing import CliRunner
 
 from coldflex_edge.cli import app
-from coldflex_edge.commissioning.check import check_store
+from coldflex_edge.commissioning.check import Finding, Report, check_store
+from coldflex_edge.commissioning.table import print_report
 from coldflex_edge.config import load_config
 from coldflex_edge.devices.profile import SHIPPED
 from coldflex_sim.modbus.server import RackServer
@@ -149,3 +150,9 @@ async def test_a_silent_unit_and_a_dead_line_are_named(site):
     await site.server.stop()
     (problem,) = await site.problems()
     assert "cannot connect to 127.0.0.1" in problem
+
+
+def test_a_note_that_many_cases_share_names_their_units_as_ranges(capsys):
+    cases = [Finding(f"case-{unit}", unit, notes=["a remark"]) for unit in (9, 1, 2, 3, 7, 10)]
+    print_report(Report(cases, Finding("meter", 20), [], []))
+    assert "Note: unit 1-3, 7, 9-10: a remark." in capsys.readouterr().out

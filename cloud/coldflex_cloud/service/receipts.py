@@ -1,11 +1,12 @@
 """Telling gateways which of their samples are safely stored."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Container
 from datetime import datetime, timedelta
 
 from coldflex_shared.link import Outgoing
 from coldflex_shared.messages import Receipt, Telemetry
+from coldflex_shared.ranges import ranges_of
 
 RECEIPT_INTERVAL = timedelta(minutes=4)
 
@@ -32,15 +33,5 @@ class Receipts:
 
     def _settle(self, site: str, stream: str, now: datetime) -> Outgoing:
         self._sent_at[site] = now
-        ranges = _ranges(self._owed.pop((site, stream)))
+        ranges = ranges_of(self._owed.pop((site, stream)))
         return Outgoing(site, Receipt(stream=stream, ranges=ranges, sent_at=now))
-
-
-def _ranges(sequences: Iterable[int]) -> tuple[tuple[int, int], ...]:
-    ranges: list[tuple[int, int]] = []
-    for sequence in sorted(sequences):
-        if ranges and ranges[-1][1] == sequence - 1:
-            ranges[-1] = (ranges[-1][0], sequence)
-        else:
-            ranges.append((sequence, sequence))
-    return tuple(ranges)

@@ -8,6 +8,7 @@ from rich.text import Text
 from coldflex_edge.commissioning.check import Finding, Report
 from coldflex_edge.commissioning.proposal import Entry, Proposal
 from coldflex_edge.devices.profile import Quantity
+from coldflex_shared.ranges import ranges_of
 
 _COLUMNS: dict[Quantity, str] = {
     "air_c": "Air °C",
@@ -19,7 +20,7 @@ _STATE_WORDS: dict[Quantity, str] = {"standby": "standby", "second_band": "band 
 
 
 def print_report(report: Report) -> None:
-    table = Table("Case", box=box.SIMPLE_HEAD)
+    table = Table("Case", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("Unit", *_COLUMNS.values(), "State", "Check"):
         table.add_column(heading, justify="right")
     for case in report.cases:
@@ -44,11 +45,11 @@ def print_report(report: Report) -> None:
 
 def _notes(report: Report) -> list[str]:
     """One line for a remark that many cases share."""
-    units: dict[str, list[str]] = {}
+    units: dict[str, list[int]] = {}
     for case in report.cases:
         for note in case.notes:
-            units.setdefault(note, []).append(str(case.unit))
-    return report.line_notes + [f"unit {', '.join(its)}: {note}" for note, its in units.items()]
+            units.setdefault(note, []).append(case.unit)
+    return report.line_notes + [f"unit {_listed(its)}: {note}" for note, its in units.items()]
 
 
 def print_proposal(proposal: Proposal) -> None:
@@ -67,7 +68,7 @@ def print_proposal(proposal: Proposal) -> None:
         console.print(table)
         console.print("A ? marks a guess. Compare the values with the controllers' displays.")
     for doubt, units in _doubts(entries).items():
-        console.print(f"Unit {', '.join(units)}: {doubt}.")
+        console.print(f"Unit {_listed(units)}: {doubt}.")
     for warning in proposal.warnings:
         console.print(warning)
     for what, is_there in (("meter", proposal.meter), ("case", proposal.cases)):
@@ -82,15 +83,19 @@ def _reads(entry: Entry) -> str:
     return f"{values['air_c']:.1f} °C" if "air_c" in values else "-"
 
 
-def _doubts(entries: list[Entry]) -> dict[str, list[str]]:
-    units: dict[str, list[str]] = {}
+def _doubts(entries: list[Entry]) -> dict[str, list[int]]:
+    units: dict[str, list[int]] = {}
     for entry in entries:
         fits = entry.found.fits if entry.found else []
         best = [fit.profile for fit in fits if fit.merit == fits[0].merit]
         others = " or ".join(name for name in best if name != entry.keys["profile"])
         if others and ("profile" in entry.guessed or entry.keys["profile"] not in best):
-            units.setdefault(f"could also be {others}", []).append(str(entry.keys["unit"]))
+            units.setdefault(f"could also be {others}", []).append(int(entry.keys["unit"]))
     return units
+
+
+def _listed(units: list[int]) -> str:
+    return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in ranges_of(units))
 
 
 def _number(finding: Finding, quantity: Quantity) -> str:
