@@ -118,8 +118,12 @@ def _cheapest(
 
 
 def _solved(highs: Any) -> Floats:
-    """Weeks of chained rows can give the simplex an ill-conditioned basis; the barrier copes."""
-    for method, presolve in (("simplex", "off"), ("ipm", "off"), ("ipm", "on"), ("simplex", "on")):
+    """Weeks of chained rows can give the simplex an ill-conditioned basis; the barrier copes.
+
+    So the simplex only goes on from an earlier optimum. From nothing, it can crash the process.
+    """
+    warm = [("simplex", "off")] if highs.getBasis().valid else []
+    for method, presolve in (*warm, ("ipm", "off"), ("ipm", "on")):
         highs.setOptionValue("presolve", presolve)
         highs.setOptionValue("solver", method)
         highs.run()

@@ -1,4 +1,4 @@
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from coldflex_sim.cli import app
 from coldflex_sim.demo.scenario import typical_day
 from coldflex_sim.plant.design import design_store
 from coldflex_sim.trial.optimum import optimum
-from coldflex_sim.trial.setup import cloud_config
+from coldflex_sim.trial.setup import Period, Stores, Trial, cloud_config, trial_prices
 
 
 def refusal(options, out):
@@ -69,6 +69,14 @@ def test_the_optimum_is_the_first_releases():
     price = 100 + 60 * np.sin(np.arange(96) / 96 * 4 * np.pi)
     power_kw = optimum(design_store(3, 3), datetime(2026, 2, 10, tzinfo=UTC), price)
     assert power_kw @ price / 4000 == pytest.approx(2.352166, rel=1e-4)
+
+
+def test_the_optimum_survives_weeks_that_crash_a_simplex_from_cold(reference_data):
+    period = Period(date(2026, 5, 18), date(2026, 5, 31), lead_in_days=1)
+    prices, _ = trial_prices([reference_data / "dk2-2025-2026"], "DK2", period, seed=0)
+    price = Trial(period, Stores(1, 0), prices, cloud_config(None, "DK2", None)).price_eur_per_mwh
+    power_kw = optimum(design_store(9106), period.start, price)
+    assert power_kw @ price / 4000 == pytest.approx(108.1035, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", [1, 2])
