@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coldflex_edge.control.dynamics import Cooled, Singles
+from coldflex_edge.control.dynamics import Cooled, Dynamics, Singles
 from coldflex_edge.control.mpc import Policy, headroom_kw
 from coldflex_shared.arrays import Ints
 
@@ -25,9 +25,9 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """Series are [quarter, case, variant]."""
+    """Series are [quarter, case, variant]. It does not keep the policy, whose table is large."""
 
-    policy: Policy
+    cases: Dynamics
     first: int
     """The problem's quarter at which the series begin."""
     level: Ints
@@ -36,12 +36,12 @@ class Rollout:
     quick_food_c: list[Singles]
 
     def power_kw(self) -> Singles:
-        return self.policy.problem.cases.power_kw(Cooled(*np.array(self.cooled).swapaxes(0, 1)))
+        return self.cases.power_kw(Cooled(*np.array(self.cooled).swapaxes(0, 1)))
 
     def headroom_kw(self, way: int) -> Singles:
-        cases, quarters = self.policy.problem.cases, slice(self.first, self.first + len(self.level))
+        quarters = slice(self.first, self.first + len(self.level))
         cooled = Cooled(*np.array(self.cooled).swapaxes(0, 1))
-        return headroom_kw(cases, quarters, way, cooled, np.array(self.quick_food_c))
+        return headroom_kw(self.cases, quarters, way, cooled, np.array(self.quick_food_c))
 
 
 def roll_out(policy: Policy, start: Start, steps: range) -> Rollout:
@@ -66,4 +66,4 @@ def roll_out(policy: Policy, start: Start, steps: range) -> Rollout:
             foods_c.append(food_c)
             quick_foods_c.append(quick_c)
     first = steps.start * problem.step
-    return Rollout(policy, first, np.array(chosen), quarters, foods_c, quick_foods_c)
+    return Rollout(cases, first, np.array(chosen), quarters, foods_c, quick_foods_c)
