@@ -18,7 +18,6 @@ from coldflex_sim.demo.wiring import wire
 
 @pytest.fixture(autouse=True)
 def slow_polling(monkeypatch):
-    monkeypatch.setattr(demo_day, "_CYCLE", timedelta(minutes=5))
 
 
 async def trade(scenario, broker, folder, hesitate=False):

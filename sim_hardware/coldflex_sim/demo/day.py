@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import sqlalchemy as sa
 
@@ -23,9 +23,6 @@ from coldflex_sim.light_gateway import cycle_under
 from coldflex_sim.plant.baseline import Baseline, honest_baselines
 from coldflex_sim.plant.store import Truth
 from coldflex_sim.plant.tally import Trace
-
-# Gateways poll every minute on the day itself.
-_CYCLE = timedelta(minutes=1)
 
 
 @dataclass(frozen=True)
@@ -56,16 +53,16 @@ async def run_day(scenario: Scenario, wired: Wired, tick: Callable[[datetime], N
     lockstep, plant = wired.lockstep, wired.lockstep.plant
     start, end = day_start(scenario.day), day_start(scenario.day + DAY)
 
-    async def run_until(moment: datetime, cycle: Callable[[], timedelta]) -> list[Truth]:
-        async for now in lockstep.run(moment, cycle):
+    async def run_until(moment: datetime) -> list[Truth]:
+        async for now in lockstep.run(moment, lambda: cycle_under(wired.service)):
             tick(now)
         return [store.truth() for store in plant.stores]
 
-    before = await run_until(start, lambda: cycle_under(wired.service))
+    before = await run_until(start)
     plant.reset_tally()
-    after = await run_until(end, lambda: _CYCLE)
+    after = await run_until(end)
     traces = [store.trace() for store in plant.stores]
-    await run_until(scenario.end, lambda: cycle_under(wired.service))
+    await run_until(scenario.end)
 
     baselines = honest_baselines(plant.designs, start, end)
     raised = sa.select(alerts.c.message).where(alerts.c.raised_at >= scenario.wired_from)

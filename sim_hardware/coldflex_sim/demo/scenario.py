@@ -48,7 +48,7 @@ class Scenario:
     seed: int
     cases: int | None = None
     """Per store; by default each store's seed decides."""
-    lead_in_days: int = 5
+    lead_in_days: int = 4
 
     @property
     def sites(self) -> list[str]:
@@ -66,7 +66,7 @@ class Scenario:
     @property
     def wired_from(self) -> datetime:
         """Modbus and MQTT take over in time for all of the day's gates."""
-        return day_start(self.day - DAY)
+        return at_local(self.day - DAY, time(6))
 
     @property
     def end(self) -> datetime:
