@@ -4,7 +4,7 @@ import asyncio
 import json
 import random
 import re
-from datetime import date, timedelta
+from datetime import date
 
 import pytest
 
@@ -14,10 +14,6 @@ from coldflex_sim.demo.broker import embedded_broker
 from coldflex_sim.demo.scenario import Scenario
 from coldflex_sim.demo.show import write_results
 from coldflex_sim.demo.wiring import wire
-
-
-@pytest.fixture(autouse=True)
-def slow_polling(monkeypatch):
 
 
 async def trade(scenario, broker, folder, hesitate=False):
