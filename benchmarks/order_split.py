@@ -27,7 +27,7 @@ def measure(stores, repeats=20):
             ordered_kw[1], headroom_kw, run.steps_kw, rank, np.zeros(stores)
         )
         split = time.perf_counter()
-        tasks = dict(site_segments(run, shares_kw, 1.0, start + timedelta(minutes=8), timedelta(0)))
+        tasks = site_segments(run, shares_kw, 1.0, start + timedelta(minutes=8), timedelta(0))
         laps.append((split - started, time.perf_counter() - started))
     split_ms, all_ms = 1000 * np.median(laps, axis=0)
     print(f"{stores} stores: {split_ms:.1f} ms, or {all_ms:.0f} ms with {len(tasks)} commands")

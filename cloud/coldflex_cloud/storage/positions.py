@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import cache
 
 import numpy as np
@@ -96,7 +96,7 @@ def read_site_quarters(
         some = period(start + first * QUARTER, min(_QUARTERS_AT_ONCE, quarters - first))
         if rows := db.execute(_site_quarters(names), some).all():
             times, whose, *columns = zip(*rows, strict=True)
-            offsets = {at: (at.replace(tzinfo=UTC) - start) // QUARTER for at in set(times)}
+            offsets = {time: (time - start) // QUARTER for time in set(times)}
             number = np.array([numbers.setdefault(site, len(numbers)) for site in whose])
             offset = np.array([offsets[time] for time in times])
             slices.append((number, offset, np.array(columns, dtype=float).T))
@@ -112,11 +112,8 @@ def read_site_quarters(
 
 @cache
 def _site_quarters(names: tuple[str, ...]) -> sa.Executable:
-    """Its times come without their zone, which is quicker to add once a quarter than once a row."""
-    columns = (site_quarters.c[name] for name in ("site", *names))
-    return sa.select(sa.type_coerce(site_quarters.c.quarter, sa.DateTime), *columns).where(
-        within(site_quarters.c.quarter)
-    )
+    columns = (site_quarters.c[name] for name in ("quarter", "site", *names))
+    return sa.select(*columns).where(within(site_quarters.c.quarter))
 
 
 def write_site_quarters(

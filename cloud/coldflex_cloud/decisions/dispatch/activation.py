@@ -1,10 +1,9 @@
 """One run of consecutive orders as a task for each store. No I/O."""
 
-from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
@@ -14,11 +13,8 @@ from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import MOST_KW, Segment
 from coldflex_shared.timegrid import MINUTE, QUARTER, QUARTER_H
 
-_Site = TypeVar("_Site", int, str)
 _Span = tuple[datetime, datetime, Literal["track", "at_most"], int]
 """A segment's start, end and kind, and the slot whose target it takes."""
-_Draft = tuple[list[_Span], list[float]]
-"""A site's spans, and its target in each slot."""
 
 
 @dataclass(frozen=True)
@@ -52,32 +48,9 @@ class Run:
         )
 
 
-class Tasks(Mapping[_Site, tuple[Segment, ...]]):
-    """Segments are made as they are read, so the first commands need not wait for the last."""
-
-    def __init__(self, drafts: dict[_Site, _Draft]) -> None:
-        self._drafts: dict[_Site, _Draft] = drafts
-
-    def __getitem__(self, site: _Site) -> tuple[Segment, ...]:
-        spans, slots_kw = self._drafts[site]
-        return tuple(
-            Segment(start=start, end=end, kind=kind, power_kw=slots_kw[slot])
-            for start, end, kind, slot in spans
-        )
-
-    def __iter__(self) -> Iterator[_Site]:
-        return iter(self._drafts)
-
-    def __len__(self) -> int:
-        return len(self._drafts)
-
-    def named(self: "Tasks[int]", sites: Sequence[str]) -> "Tasks[str]":
-        return Tasks({sites[row]: draft for row, draft in self._drafts.items()})
-
-
 def site_segments(
     run: Run, shares_kw: Floats, gain: float, now: datetime, delay: timedelta
-) -> Tasks[int]:
+) -> dict[int, tuple[Segment, ...]]:
     """Targets from `now` for each called site, with `gain` on the present quarter's shares.
 
     After the ramp, a site that shed load stays at its baseline for `delay` and its place in the
@@ -102,12 +75,13 @@ def site_segments(
         return _spans(run.start, first, now, ramp_end, release)
 
     tasks = zip(called.tolist(), target_kw.tolist(), shed_kwh.tolist(), waits_min, strict=True)
-    return Tasks(
-        {
-            site: (spans_until(wait_min if kwh > 0 else None), slots_kw)
-            for site, slots_kw, kwh, wait_min in tasks
-        }
-    )
+    return {
+        site: tuple(
+            Segment(start=start, end=end, kind=kind, power_kw=slots_kw[slot])
+            for start, end, kind, slot in spans_until(wait_min if kwh > 0 else None)
+        )
+        for site, slots_kw, kwh, wait_min in tasks
+    }
 
 
 def _spans(

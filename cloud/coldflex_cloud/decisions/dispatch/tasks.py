@@ -59,7 +59,7 @@ def decide_dispatch(
     return DispatchDecision(
         shares_kw,
         gain,
-        tasks.named(fleet.sites),
+        {fleet.sites[row]: task for row, task in tasks.items()},
         frozenset(fleet.sites[row] for row in _within_steps(run, fleet.now, shares_kw, gain)),
     )
 
