@@ -21,6 +21,7 @@ from coldflex_sim.plant.store import Plant
 
 LEARNING_DAYS = 7
 JUDGED_DAYS = 5
+NEAR_LIMIT_K = 0.5
 
 
 def real_log(data: Path) -> None:
@@ -51,24 +52,30 @@ def known_prices(history: PriceHistory, now: datetime) -> Commands:
 
 
 def food_errors(plant: Plant, steered: list[SteeredStore], history: PriceHistory) -> Floats:
-    """Estimate less truth: a row each hour of the judged days, a column a case."""
+    """Estimate less truth, as [the one shown or the guard's, hour of the judged days, case].
+
+    The guard's is NaN unless the food is near its limit.
+    """
     errors_k = []
     for hour in range(24 * (LEARNING_DAYS + JUDGED_DAYS)):
         commands = known_prices(history, plant.now)
         for minute in range(60):
-            for store in steered:
-                store.cycle(commands)
+            decisions = [store.cycle(commands) for store in steered]
             if minute == 0 and hour >= 24 * LEARNING_DAYS:
-                told_c = [case.food_c for s in steered for case in s.controller.telemetry()]
-                errors_k.append(np.array(told_c, dtype=float) - plant.temperatures.food_c)
+                cases = [case for store in steered for case in store.controller.telemetry()]
+                told_c, limit_c = np.array([(c.food_c, c.food_limit_c) for c in cases], float).T
+                guard_c = np.array([c for one in decisions for c in one.food_c.values()], float)
+                true_c = plant.temperatures.food_c
+                guard_c[true_c < limit_c - NEAR_LIMIT_K] = np.nan
+                errors_k.append([told_c - true_c, guard_c - true_c])
             plant.advance(60)
-    return np.array(errors_k)
+    return np.array(errors_k).swapaxes(0, 1)
 
 
 def simulated_food(history: PriceHistory, start: datetime, seeds: range, learn: bool) -> None:
     plant = Plant([design_store(seed, spread=2.0) for seed in seeds], start)
     steered = [SteeredStore(store, learn=learn) for store in plant.stores]
-    errors_k = food_errors(plant, steered, history)
+    errors_k, guard_errors_k = food_errors(plant, steered, history)
     models = [s.controller.model(name) for s in steered for name in s.store.names]
     tau_ratio = np.array([model.food_tau_h for model in models]) / plant.cases.food_time_constant_h
     print(f"Simulated, {'with' if learn else 'without'} identification:")
@@ -76,7 +83,10 @@ def simulated_food(history: PriceHistory, start: datetime, seeds: range, learn: 
         rms_k = np.sqrt(np.nanmean(errors_k[:, chosen] ** 2, axis=0))
         print(
             f"  {chosen.sum()} {kind} cases: food error {np.sqrt(np.mean(rms_k**2)):.2f} K RMS, "
-            f"worst case {rms_k.max():.2f} K; time constant {tau_ratio[chosen].min():.2f} to "
+            f"worst case {rms_k.max():.2f} K, {(rms_k > 0.5).sum()} over 0.5 K; "
+            "near the limit the guard's errs by "
+            f"{np.nanmin(guard_errors_k[:, chosen], initial=np.inf):+.2f} K at the coldest; "
+            f"time constant {tau_ratio[chosen].min():.2f} to "
             f"{tau_ratio[chosen].max():.2f} of the truth (median "
             f"{np.median(tau_ratio[chosen]):.2f}); "
             f"{plant.tally.food_minutes_over[chosen].sum()} min over the food limit; "
