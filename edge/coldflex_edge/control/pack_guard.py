@@ -45,11 +45,16 @@ class _Record:
     shed_at_s: list[float] = field(default_factory=list)
     """Each time in the last hour that compressors were cut out, and so had to start again."""
     running: int | None = None
-    began_s: float = 0.0
+    began_s: float = -math.inf
     rests_until_s: float = 0.0
     barred_until_s: float = 0.0
     is_silent: bool = False
     renews: bool = True
+
+    def is_shedding(self, now_s: float) -> bool:
+        """A shed goes on until the pack has rested, also over a pulse that was lost or ran out."""
+        was_stopped = self.began_s < self.rests_until_s <= now_s
+        return self.running is not None or not (was_stopped or now_s >= max(self.opens_s) + REST_S)
 
 
 class PackGuard:
@@ -139,10 +144,13 @@ class PackGuard:
             return None
         if self._cuts_deeper(wish) and not self._left(wish.pack):
             return None
-        if record.running is not None and self._now_s - record.began_s >= 60 * LONGEST_SHED_MIN:
+        if (
+            record.is_shedding(self._now_s)
+            and self._now_s - record.began_s >= 60 * LONGEST_SHED_MIN
+        ):
             return None
         seconds = min(wish.seconds, LONGEST_PULSE_S) if record.renews else UNRENEWED_PULSE_S
-        ahead_s = 0.0 if record.running is None else seconds
+        ahead_s = 0.0 if record.running is None and record.renews else seconds
         has_room = all(
             self._has_room(name, readings.cases.get(name), food_c.get(name), ahead_s)
             for name in pack.cases
@@ -181,7 +189,7 @@ class PackGuard:
         record = self._records[pulse.pack]
         if self._cuts_deeper(pulse):
             record.shed_at_s.append(self._now_s)
-        if record.running is None:
+        if not record.is_shedding(self._now_s):
             record.began_s = self._now_s
         record.running, record.opens_s[pulse.input] = pulse.input, self._now_s + pulse.seconds
         return pulse

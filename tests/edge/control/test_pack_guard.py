@@ -98,3 +98,19 @@ def test_a_relay_that_stays_closed_bars_the_pack_but_a_pulse_from_before_a_start
 def test_a_module_that_ignores_renewals_gets_pulses_that_end_just_before_a_cycle():
     cycles = Cycles()
     assert [cycles.step(), cycles.step(), cycles.step(closed=(False, False))] == [75, 75, 285]
+
+
+def test_a_lost_answer_does_not_start_the_45_minutes_afresh():
+    cycles, seconds = Cycles(), []
+    for minute in range(1, 50):
+        seconds.append(cycles.step())
+        if minute == 40:
+            cycles.guard.packs.note_failure("pack")
+    assert seconds == [75] * 45 + [0, 0, 75, 75]
+
+
+def test_a_pulse_that_cannot_be_ended_needs_room_in_the_air_for_all_of_it():
+    cycles, opened = Cycles(), (False, False)
+    assert [cycles.step(), cycles.step(b=CaseReading(air_c=-19.0))] == [75, 75]
+    # -18 °C and 4.75 minutes at 1 K each
+    assert cycles.step(b=CaseReading(air_c=-18.0), closed=opened) == 0
