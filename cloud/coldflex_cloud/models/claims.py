@@ -18,10 +18,11 @@ _FEWEST_QUIET_QUARTERS = 16
 _TOLERATED_BIAS = 0.05
 _REBOUND_QUARTERS = 12
 # Two hours prove less than a day, and a store's thermostats scatter: these take more evidence.
-_QUARTERS_BEFORE = 8
+_QUARTERS_BEFORE, _QUARTERS_JUST_BEFORE = 8, 2
 _TOLERATED_BIAS_BEFORE = 0.2
 _TOLERATED_SHORTFALL = 0.2
 _SCATTERS = 3.0
+_SIGMA_PER_MEDIAN = 1.48
 
 
 def quiet_quarters(due_kw: Floats) -> Bools:
@@ -44,19 +45,40 @@ def bias_before_orders_kw(
 ) -> Floats:
     """[site, quarter]: for plans that are off only in the hours when orders are likely.
 
-    A steady error of over 20 % in the two hours before an activation is taken to last through it.
-    Only one that would pass for delivery is, or a store could gain by drawing more beforehand.
+    An error of over 20 % before an activation is taken to last through it, if it was steady for two
+    hours, or stood out from the day's errors for the last half hour. Only one that would pass for
+    delivery is, or a store could gain by drawing more beforehand.
     """
-    bias_kw = np.zeros_like(planned_kw)
+    bias_kw, errors_kw = np.zeros_like(planned_kw), planned_kw - metered_kw
+    usual_kw = _usual_error_kw(errors_kw, quiet)
     for first in (np.flatnonzero(quiet[:-1] & ~quiet[1:]) + 1).tolist():
         before = np.flatnonzero(quiet[:first])[-_QUARTERS_BEFORE:]
         errors = _errors(planned_kw[:, before], metered_kw[:, before], quiet[before])
-        error_kw, scatter_kw, mean_kw, count = errors
-        least_kw = np.maximum(_TOLERATED_BIAS_BEFORE * mean_kw, _SCATTERS * scatter_kw)
+        error_kw, scatter_kw, mean_kw, count = (one[:, None] for one in errors)
         end = first + int(np.argmax(np.append(quiet[first:], True)))
-        flatters = np.outer(error_kw, np.sign(ramp(due_kw)[first:end])) > least_kw[:, None]
-        bias_kw[:, first:end] = (error_kw * (count == _QUARTERS_BEFORE))[:, None] * flatters
+        way, least_kw = np.sign(ramp(due_kw)[first:end]), _TOLERATED_BIAS_BEFORE * mean_kw
+        is_steady = error_kw * way > np.maximum(least_kw, _SCATTERS * scatter_kw)
+        is_steady &= count == _QUARTERS_BEFORE
+        lately_kw = (errors_kw[:, before[-_QUARTERS_JUST_BEFORE:], None] * way).min(axis=1)
+        stands_out = lately_kw > np.maximum(least_kw, _SCATTERS * usual_kw[:, None])
+        stands_out &= len(before) >= _QUARTERS_JUST_BEFORE
+        bias_kw[:, first:end] = np.select([is_steady, stands_out], [error_kw, lately_kw * way])
     return bias_kw
+
+
+def _usual_error_kw(errors_kw: Floats, quiet: Bools) -> Floats:
+    """By site, a scatter that some hours of false plans do not widen. Infinite if too few tell."""
+    counted = quiet & ~np.isnan(errors_kw)
+    medians_kw = [
+        np.median(np.abs(row_kw[at])) if at.sum() >= _FEWEST_QUIET_QUARTERS else np.inf
+        for row_kw, at in zip(errors_kw, counted, strict=True)
+    ]
+    return _SIGMA_PER_MEDIAN * np.array(medians_kw)
+
+
+def is_beyond_reach(planned_kw: Floats, metered_kw: Floats) -> Bools:
+    """[site, quarter]: plans too far above the day's peak for a fall from them to count."""
+    return np.asarray(planned_kw > _PAID_PER_PEAK * np.fmax.reduce(metered_kw, 1, keepdims=True))
 
 
 def honoured_share(
@@ -65,8 +87,8 @@ def honoured_share(
     """By site, what it delivered of `asked_kw`, which is positive for up; 1 unless clearly short.
 
     It is measured against the median called store, since feedback may have asked less of all.
+    Without a meter it delivered nothing.
     """
-    asked_kw = np.where(np.isnan(planned_kw - metered_kw), 0.0, asked_kw)
     moved_kw = np.nansum(np.sign(asked_kw) * (planned_kw - metered_kw), axis=1)
     due_kw, share = np.abs(asked_kw).sum(axis=1), np.ones(len(asked_kw))
     if (called := due_kw > 0).any():

@@ -11,6 +11,7 @@ from coldflex_cloud.markets.ramp import ramp
 from coldflex_cloud.models.claims import (
     bias_before_orders_kw,
     honoured_share,
+    is_beyond_reach,
     plan_bias_kw,
     quiet_quarters,
     shown_headroom_kw,
@@ -80,6 +81,8 @@ def _as_borne_out(site: SiteQuarters, due_kw: Floats) -> tuple[SiteQuarters, lis
     passing_kw = bias_before_orders_kw(baseline_kw, metered_kw, due_kw[96:], quiet)
     baseline_kw = np.maximum(baseline_kw - passing_kw, 0)
     is_moved = (ramp(due_kw)[96:] != 0) & ~np.isnan(metered_kw + baseline_kw)
+    is_void = is_moved & (ramp(due_kw)[96:] > 0) & is_beyond_reach(baseline_kw, metered_kw)
+    baseline_kw = np.where(is_void, metered_kw, baseline_kw)
     drawn_kw = np.where(is_moved, baseline_kw, metered_kw)
     up_kw, down_kw, is_false = shown_headroom_kw(site["up_kw"], site["down_kw"], drawn_kw, bias_kw)
     off_kw = bias_kw + np.nan_to_num(site["bias_kw"][:, site["bias_kw"].shape[1] // 2])
@@ -93,8 +96,8 @@ def _as_borne_out(site: SiteQuarters, due_kw: Floats) -> tuple[SiteQuarters, lis
         if count
     ]
     remarks += [
-        (site.sites[row], "planned far from its meter before an activation: corrected")
-        for row in np.flatnonzero(passing_kw.any(axis=1))
+        (site.sites[row], "planned far from its meter around an activation: corrected")
+        for row in np.flatnonzero(passing_kw.any(axis=1) | is_void.any(axis=1))
     ]
     shown = {"baseline_kw": baseline_kw, "up_kw": up_kw, "down_kw": down_kw}
     parts = _fractions(np.nan_to_num(site["dispatched_kw"]), np.zeros_like(metered_kw))

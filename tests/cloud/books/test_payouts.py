@@ -197,7 +197,12 @@ def test_a_biased_plan_neither_hides_a_shortfall_nor_makes_one(db, bias_kw):
 @sqlite_only
 @pytest.mark.parametrize(
     ("name", "quarters", "flagged"),
-    [("baseline_kw", slice(28, 56), True), ("metered_kw", slice(28, 39), False)],
+    [
+        ("baseline_kw", slice(28, 56), True),
+        ("baseline_kw", slice(37, 48), True),
+        ("baseline_kw", slice(33, 72), True),
+        ("metered_kw", slice(28, 39), False),
+    ],
 )
 def test_neither_planning_nor_drawing_more_around_an_order_hides_a_shortfall(
     db, name, quarters, flagged
@@ -229,6 +234,28 @@ def test_headroom_that_an_order_shows_to_be_missing_is_not_paid(
     for_reserve = np.subtract(day.settle(), without_reserve)
     assert for_reserve[0] == pytest.approx(1000 - lost_cents, abs=1)
     assert for_reserve.sum() == 4000 and bool(day.members["s0"].flags) == bool(lost_cents)
+
+
+@sqlite_only
+def test_a_fall_from_a_plan_that_the_store_could_never_draw_is_no_delivery(db):
+    day = Day(db)
+    day.activate("up")
+    day.site["metered_kw"][0, 40] = 100
+    silent = day.settle()
+    day.site["baseline_kw"][0, 40] = 151
+    assert day.settle() == silent and day.members["s0"].flags
+    assert day.booked["penalty"] == -0.75  # 75 of at least 90 kW
+
+
+@sqlite_only
+def test_a_gap_in_the_meter_does_not_hide_a_failed_order(db):
+    day = Day(db)
+    day.activate("up")
+    day.sell("up", [25] * 4)
+    day.site["metered_kw"][0, 40] = 100
+    failed = day.settle()
+    day.site["metered_kw"][0, 40] = np.nan
+    assert day.settle() == failed == [6, *failed[1:]]
 
 
 @sqlite_only
