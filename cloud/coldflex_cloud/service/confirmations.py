@@ -49,7 +49,7 @@ def book_confirmations(
         is_ours = is_traded(db, day_start(day)) and is_live(db, day, True)
         if not is_ours or day > local_day(now) + DAY or is_on_retailer(db, day, False):
             raise InputError(f"it has a trade for {day}, for which the fleet bought nothing live")
-    write_confirmed(db, trades, now)
+    trades = write_confirmed(db, trades, now)
     day_ahead = [trade for trade in trades if trade.market == "day-ahead"]
     for day in sorted({local_day(trade.quarter) for trade in day_ahead}):
         book_purchase(db, day, read_purchase_kw(db, day), now)

@@ -25,6 +25,7 @@ from coldflex_cloud.storage.alerts import raise_alert
 from coldflex_cloud.storage.documents import (
     acknowledge_bids,
     document_status,
+    names_beginning,
     read_sent_bids,
     record_received,
     void_bids,
@@ -92,7 +93,8 @@ class TsoInbox:
         check_addressed(document, self._account)
         if not isinstance(document, Acknowledgement):
             self._acknowledge(db, document, document.header, now)
-        name = _identity(document)
+        stem, revision, kind = _identity(document)
+        name = f"{stem}{revision}{kind}"
         if document_status(db, name) is not None:
             return
         if letter.document is None:
@@ -101,6 +103,9 @@ class TsoInbox:
         match document:
             case Acknowledgement():
                 _note_acknowledgement(db, document, now)
+            case _ if (newest := _newest_revision(db, stem)) > revision:
+                message = f"ignored {letter.path.name}: its revision {revision} came after {newest}"
+                raise_alert(db, now, "tso-document", name, message)
             case Allocation(market="capacity"):
                 self._book_result(db, document, now)
             case Activation(type="scheduled" | "direct"):
@@ -202,10 +207,17 @@ def _contents(letter: Letter) -> tuple[Document | None, Header | None]:
     return letter.document, None if is_answer else letter.document.header
 
 
-def _identity(document: Document) -> str:
+def _identity(document: Document) -> tuple[str, int, str]:
+    """Its stored name in three parts, of which the first is common to all its revisions."""
     if isinstance(document, Activation):
-        return f"received order {document.order_mrid} {document.order_revision} {document.type}"
-    return f"received {document.header.mrid} {document.header.revision}"
+        stem = f"received order {document.order_mrid} "
+        return stem, document.order_revision, f" {document.type}"
+    return f"received {document.header.mrid} ", document.header.revision, ""
+
+
+def _newest_revision(db: sa.Connection, stem: str) -> int:
+    revisions = (name.removeprefix(stem).split(" ")[0] for name in names_beginning(db, stem))
+    return max((int(text) for text in revisions if text.isdecimal()), default=0)
 
 
 def _note_acknowledgement(db: sa.Connection, answer: Acknowledgement, now: datetime) -> None:

@@ -130,6 +130,12 @@ def document_status(db: sa.Connection, name: str) -> str | None:
     return status
 
 
+def names_beginning(db: sa.Connection, prefix: str) -> list[str]:
+    is_like = documents.c.name.startswith(prefix, autoescape=True)
+    names = db.scalars(sa.select(documents.c.name).where(is_like))
+    return [name for name in names if name.startswith(prefix)]  # SQLite ignores the case
+
+
 def set_document_status(db: sa.Connection, name: str, status: str) -> None:
     db.execute(sa.update(documents).filter_by(name=name).values(status=status))
 

@@ -103,6 +103,25 @@ def test_confirmed_intraday_trades_take_the_place_of_our_orders(bought):
     assert booked() == (40, 0.6)
 
 
+@pytest.mark.parametrize("market", ["intraday", "day-ahead"])
+def test_a_trade_whose_period_is_corrected_is_booked_once(bought, market):
+    confirm(bought, at("09:00"), f"{market},{D} 12:00,60,0.1,100,t1,")
+    confirm(bought, at("09:10"), f"{market},{D} 13:00,15,0.1,100,t1,")
+    rows = [position(bought, wall) for wall in ("12:00", "12:45", "13:00")]
+    assert [getattr(row, f"{market.replace('-', '_')}_kw") for row in rows] == [0, 0, 100]
+
+
+@sqlite_only
+def test_a_confirmation_that_comes_again_does_not_answer_a_later_order(bought):
+    for name, wall in (("a", "09:30"), ("b", "09:40")):
+        order = BookOrder(name, at("15:00"), QUARTER, "sell", 60, 40)
+        with bought.engine.begin() as db:
+            book_trades(db, f"{name}.csv", [(Fill(order, 40), "book")])
+            queue_file(db, "exchange", f"{name}.csv", b"", at("09:20"), None)
+        confirm(bought, at(wall), f"intraday,{D} 15:00,15,0.04,60,t7,")
+    assert position(bought, "15:00").intraday_kw == 80 and not alerts(bought, "trade-difference")
+
+
 @sqlite_only
 def test_silence_a_faulty_file_and_another_price_are_alerts_that_book_nothing(bought):
     correspond(bought, at("13:59", EVE))

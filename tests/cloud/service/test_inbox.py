@@ -210,3 +210,16 @@ def test_capacity_is_traded_with_its_own_party_through_its_own_folders(new_rig, 
     sent = [load_document(path) for path in (market.archive / "processed").iterdir()]
     assert [one.header.receiver.code.id for one in sent] == ["NORDIC-MMS"] * 2
     assert rig.rows(schema.awards) and not rig.config.trading.tso_outbox.exists()
+
+
+def test_an_older_revision_is_acknowledged_and_changes_nothing(post):
+    header = replace(ORDER.header, mrid="second")
+    post.send(replace(ORDER, header=header, order_revision=2, series=(of_mw(OURS, 1),)))
+    assert post.send(replace(ORDER, series=(OURS,))) == ([True], [])
+    assert post.orders() == [(1000, True)]
+
+    header = replace(RESULT.header, revision=2)
+    post.send(replace(RESULT, header=header, series=(of_mw(RESULT.series[0], 1),)))
+    assert post.send(RESULT) == ([True], [])
+    assert [row.quantity_kw for row in post.rig.rows(schema.awards)] == [1000]
+    assert ["revision 1 came after 2" in one for one in post.alerts("tso-document")] == [True] * 2
