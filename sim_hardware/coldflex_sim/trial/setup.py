@@ -122,7 +122,7 @@ class _TrialConfig(CloudConfig):
 def cloud_config(path: Path | None, zone: str | None, lot_kw: float | None) -> CloudConfig:
     """The file's way of trading, but on paper and cut off from its database, broker and folders.
 
-    `zone` and `lot_kw` go before the file's.
+    `zone` and `lot_kw` go before the file's. The fleet buys its own energy, as the books assume.
     """
     given = load_settings(path, _TrialConfig) if path else _TrialConfig()
     if lot_kw is None:
@@ -135,7 +135,7 @@ def cloud_config(path: Path | None, zone: str | None, lot_kw: float | None) -> C
     settings = given.model_dump(exclude=outside)
     settings["zone"] = zone or given.zone
     settings["market"]["lot_kw"] = lot_kw
-    settings["trading"] |= {"live": False}
+    settings["trading"] |= {"live": False, "energy_contract": "own"}
     settings["trading"] |= dict.fromkeys(("tso_inbox", "tso_outbox", "exchange_outbox"))
     # A deadline on the wall clock would make the result depend on the machine.
     settings["bidding"]["deadline_s"] = None

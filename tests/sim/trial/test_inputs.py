@@ -55,11 +55,12 @@ def test_a_live_config_gives_its_way_of_trading_and_nothing_to_reach_out_with(tm
         "version: 1\nzone: DK1\ndatabase: sqlite:///live.db\nprices: {fetch: true}\n"
         "market: {lot_kw: 5}\nbidding: {deadline_s: 30}\n"
         "trading: {live: true, tso_inbox: a, tso_outbox: b, exchange_outbox: c,"
-        " aggregator_share: 0.2}\n"
+        " aggregator_share: 0.2, energy_contract: retailer}\n"
     )
     config = cloud_config(path, None, None)
     assert (config.zone, config.market.lot_kw, config.trading.aggregator_share) == ("DK1", 5, 0.2)
     assert not (config.trading.live or config.trading.tso_outbox or config.database)
+    assert config.trading.energy_contract == "own"
     assert not config.prices.fetch and config.bidding.deadline_s is None
     assert cloud_config(path, "DK2", 2).market.lot_kw == 2
     assert cloud_config(None, None, None).market.lot_kw == 1
