@@ -13,8 +13,11 @@ _IN_WORDS = {
 _DENMARK = re.compile("d[ae]nmark", re.I)
 _COUNTRIES = (
     "germany|deutschland|tyskland|sweden|sverige|norway|norge|finland|netherlands|belgium|france"
-    "|poland|austria|estonia|latvia|lithuania|switzerland|spain|italy"
+    "|poland|austria|estonia|latvia|lithuania|switzerland|spain|italy|portugal|czechia"
+    "|slovakia|slovenia|hungary|croatia|romania|bulgaria|greece|serbia|montenegro|luxembourg"
+    "|czech republic|ireland|great britain|united kingdom"
 )
+_CODES = "AT|BE|BG|CH|CZ|ES|GB|GR|HR|HU|IE|IT|LU|ME|MK|NO|PT|RO|RS|SE|SI|SK|UK"
 _NAMED = re.compile(
     r"(?P<eic>10Y[A-Z0-9-]{13})"
     r"|(?i:(?P<danish>dk[ _-]?[12])(?!\d))"
@@ -24,6 +27,7 @@ _NAMED = re.compile(
     # Country codes that are also words, such as AT and BE, count only after a label.
     r"|(?<![A-Za-z])(?:DE(?:[-_]LU)?|GER|FI|NL|FR|PL|EE|LT|LV|SYS)(?![A-Za-z])"
     r"|(?i:(?<=BZN\|)(?!DK)[A-Z]{2}[\w-]*))"
+    rf"|(?i:(?<!time)(?<!time )(?:zone|area|område))\W{{1,3}}(?P<labelled>{_CODES})(?![\w-])"
 )
 _LABEL = re.compile(r"^(?:BZN|MBA|SCA|IPA|IBA)\|| BZN$", re.I)
 
@@ -58,4 +62,4 @@ def _spelt(named: re.Match[str]) -> str:
         return _BY_EIC.get(named[0], named[0])
     if named.lastgroup in ZONES:
         return named.lastgroup
-    return f"DK{named[0][-1]}" if named["danish"] else named[0].upper()
+    return f"DK{named[0][-1]}" if named["danish"] else (named["labelled"] or named[0]).upper()

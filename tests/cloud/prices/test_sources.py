@@ -189,6 +189,8 @@ def test_a_day_of_zeros_is_a_gap_that_a_later_file_fills(tmp_path):
         (PLAIN, "Germany_2025.csv", "GERMANY"),
         (f"Elspot Vestdanmark\n{PLAIN}", "prices.csv", "DK1"),
         (f"Day-ahead prices, Western Denmark\n{PLAIN}", "prices.csv", "DK1"),
+        (f"Bidding zone: AT\n{PLAIN}", "prices.csv", "AT"),
+        (f"Day-ahead prices Czech Republic\n{PLAIN}", "prices.csv", "CZECH REPUBLIC"),
         (f"{PLAIN}# area: SE4\n", "prices.csv", "SE4"),
         ("time_utc,price_eur,country\n2025-01-13 10:00,5,Sweden\n", "prices.csv", "SWEDEN"),
         ("time_utc,price_eur,MapCode\n2025-01-13 10:00,5,AT\n", "prices.csv", "AT"),
@@ -201,7 +203,9 @@ def test_a_zone_in_words_in_a_remark_or_in_a_column_of_codes_is_refused(
         read(tmp_path, text, name)
 
 
-@pytest.mark.parametrize("title", ["Østdanmark", "Denmark and Sweden", "DK2, the link to Germany"])
+@pytest.mark.parametrize(
+    "title", ["Østdanmark", "Denmark and Sweden", "DK2, the link to Germany", "Area: at the bus"]
+)
 def test_a_title_that_may_mean_this_zone_is_accepted(tmp_path, title):
     assert listed(read(tmp_path, f'"{title}"\n{PLAIN}')) == ["01-13 10:00 60 5.0"]
 
