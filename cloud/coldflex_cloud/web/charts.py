@@ -28,7 +28,7 @@ def power_chart(fleet: FleetQuarters, now: datetime) -> Json:
     bought_kw = fleet["day_ahead_kw"] + np.nan_to_num(fleet["intraday_kw"])
     lines = [
         _steps("Bought", fleet.times, bought_kw, GREY, width=1),
-        _steps("Baseline", fleet.times, fleet["baseline_kw"], TEAL, dash="dot"),
+        _steps("Frozen plan", fleet.times, fleet["baseline_kw"], TEAL, dash="dot"),
         _steps("Metered", fleet.times, fleet["metered_kw"], BLUE),
     ]
     ordered = [time for time, kw in zip(fleet.times, fleet["ordered_kw"], strict=True) if kw]
@@ -118,7 +118,7 @@ def delivery_chart(fleet: FleetQuarters, now: datetime) -> Json:
     }
     ordered = _steps("Ordered", fleet.times, fleet["ordered_kw"], ORANGE)
     due = _steps("Due, with the ramp", fleet.times, fleet["ramped_kw"], GREY, dash="dot")
-    return _figure([delivered, ordered, due], "kW below baseline", _span(fleet.times), now)
+    return _figure([delivered, ordered, due], "kW below the frozen plan", _span(fleet.times), now)
 
 
 def temperature_chart(points: Sequence[Point], start: datetime, end: datetime) -> Json:
