@@ -73,7 +73,11 @@ OrderKind = Literal["responses", "blocks", "flexi"]
 
 
 class SteeringSettings(Settings):
-    enabled: bool = Field(default=True, description="Off, the stores are always sent plain spot.")
+    enabled: bool = Field(
+        default=True,
+        description="Off, the purchase is firm whatever the prices, and the stores are always sent "
+        "plain spot.",
+    )
     orders: OrderKind = Field(
         default="responses",
         description="The kind of day-ahead order for a fleet that is steered by price.",
@@ -163,6 +167,10 @@ class SteeringSettings(Settings):
 
 
 class IntradaySettings(Settings):
+    enabled: bool = Field(
+        default=True,
+        description="Off, gaps are left to imbalance, as far as the market's rules allow.",
+    )
     order_book: Path | None = Field(
         default=None,
         description="A file of open orders. Without one, paper trading uses a simulated exchange "

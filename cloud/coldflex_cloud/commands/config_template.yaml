@@ -60,7 +60,7 @@ trading:
   # schedule_outbox: brp/schedules
 
 steering:
-  enabled: true   # plain spot is broadcast until the fleet's response is known well enough
+  enabled: true   # the purchase follows tomorrow's prices; false buys a fixed quantity
   lowest_eur_per_mwh: -100
   highest_eur_per_mwh: 600
   # identify_until: 2027-01-31   # broadcasts a test signal, at some cost to the stores

@@ -76,14 +76,15 @@ class Asked:
         cls,
         answers: Answers,
         records: Mapping[Direction, HeadroomRecord],
-        delivered: Floats,
+        delivered: Mapping[Direction, Floats],
         policy: Policy,
     ) -> Self:
         """`delivered` is each activated quarter's share of its order."""
-        trust, shares = delivered_share(delivered, policy.rules), {}
+        shares = {}
         for way in DIRECTIONS:
             if way in answers.series_kw:
                 sigma = fleet_sigma(answers.series_kw[way].mean(axis=(1, 2)), policy.firm)
+                trust = delivered_share(delivered[way], policy.rules)
                 shares[way] = answered_share(records[way], sigma, trust, policy.firm.confidence)
         return cls(answers, shares)
 

@@ -46,7 +46,8 @@ class Need:
 
     def may_trade(self, orders: Sequence[BookOrder], policy: Policy) -> bool:
         sells = policy.intraday.sell_curtailment
-        return self.must_close or any(sells or self.window.beats_imbalance(one) for one in orders)
+        pays = (sells or self.window.beats_imbalance(one) for one in orders)
+        return self.must_close or (policy.intraday.enabled and any(pays))
 
 
 @dataclass(frozen=True)

@@ -26,15 +26,15 @@ _STAGES = {"forecast": "Forecast", "firm": "Firm (P90)", "sold": "Sold", "actual
 class Evidence:
     times: list[datetime]
     kw: dict[str, Floats]
-    delivered: Held
-    """Of the quarters with an up order, those in which the meters show it to have been met."""
+    delivered: dict[str, Held]
+    """By direction: of the quarters with an order, those in which the meters show it met."""
 
     def held(self) -> dict[str, Held]:
         return {
             f"{stage} {way}": share_held(self.kw[f"{stage}_{way}_kw"], self.kw[f"actual_{way}_kw"])
             for stage in ("firm", "sold")
             for way in DIRECTIONS
-        } | {"ordered up": self.delivered}
+        } | {f"ordered {way}": held for way, held in self.delivered.items()}
 
 
 def read_evidence(db: sa.Connection, first: date, last: date, rules: MarketRules) -> Evidence:
@@ -46,8 +46,12 @@ def read_evidence(db: sa.Connection, first: date, last: date, rules: MarketRules
         raise InputError(f"no headroom was recorded from {first} to {last}")
     quarters = int(recorded[-1]) + 1
     names = [f"{stage}_{way}_kw" for way in DIRECTIONS for stage in _STAGES]
-    shares = read_deliveries(db, day_start(last + DAY), len(position["actual_up_kw"])).share
-    delivered = Held(int((shares >= 1 - rules.delivery_tolerance).sum()), len(shares))
+    delivered: dict[str, Held] = {}
+    for way in DIRECTIONS:
+        shares = read_deliveries(
+            db, day_start(last + DAY), len(position["actual_up_kw"]), way
+        ).share
+        delivered[way] = Held(int((shares >= 1 - rules.delivery_tolerance).sum()), len(shares))
     columns = {name: position[name][:quarters] for name in names}
     return Evidence(quarters_from(start, quarters), columns, delivered)
 
@@ -81,7 +85,7 @@ def evidence_html(evidence: Evidence) -> str:
             "Forecast and firm capacity were fixed before 07:30 on the day before. Actual is the "
             "headroom that the gateways reported 10 minutes before each quarter; a quarter with "
             "no record counts as not held. Energinet asks for 90 % over three months. Since that "
-            "is the stores' own word, 'Ordered up' checks it against the meters in activations."
+            "is the stores' own word, the 'Ordered' figures check it against the meters."
         ],
         sections=charts,
     )

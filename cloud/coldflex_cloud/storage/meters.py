@@ -16,6 +16,7 @@ from coldflex_cloud.storage.schema import late_telemetry, site_quarters
 from coldflex_cloud.storage.telemetry import read_meters
 from coldflex_cloud.storage.twins import find_twins, note_twins
 from coldflex_shared.arrays import Bools, Floats
+from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import (
     LOCAL,
     QUARTER,
@@ -79,20 +80,21 @@ def meter_late_telemetry(db: sa.Connection, now: datetime) -> set[date]:
 
 
 def read_deliveries(
-    db: sa.Connection, now: datetime, quarters: int = HISTORY_QUARTERS
+    db: sa.Connection, now: datetime, quarters: int = HISTORY_QUARTERS, way: Direction = "up"
 ) -> Deliveries:
-    """How much of what it was to shed the fleet has delivered, quarter by quarter.
+    """How much of what was due in one direction the fleet has delivered, quarter by quarter.
 
     A store without meter data delivered nothing. A quarter with none at all is left out.
     """
     start = floor_to(now) - quarters * QUARTER
     times, due_kw = quarters_from(start, quarters), read_due_kw(db, start, quarters)
     ramped_kw, index = ramp(due_kw), np.arange(quarters)
-    shedding = (due_kw > 0) & (ramped_kw > 0)
-    elapsed = index - np.maximum.accumulate(np.where(shedding, -1, index)) - 1
+    sign = 1 if way == "up" else -1
+    is_due = (sign * due_kw > 0) & (sign * ramped_kw > 0)
+    elapsed = index - np.maximum.accumulate(np.where(is_due, -1, index)) - 1
     column = site_quarters.c
     query = sa.select(column.quarter, sa.func.sum(column.baseline_kw - column.metered_kw))
-    query = query.where(column.quarter.in_([times[at] for at in np.flatnonzero(shedding)]))
+    query = query.where(column.quarter.in_([times[at] for at in np.flatnonzero(is_due)]))
     rows = [row for row in db.execute(query.group_by(column.quarter)) if row[1] is not None]
     moved_kw = {(quarter - start) // QUARTER: power_kw for quarter, power_kw in rows}
     metered = sorted(moved_kw)

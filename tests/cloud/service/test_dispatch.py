@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from coldflex_cloud.decisions.dispatch.split import call_order, split_order
 from coldflex_cloud.markets.cim.documents import load_document, write_document
+from coldflex_cloud.service.evidence import read_evidence
 from coldflex_cloud.storage import schema
 from coldflex_shared.messages import CommandAck
 from coldflex_shared.timegrid import MINUTE, QUARTER
-from tests.cloud.service.rig import at
+from tests.cloud.service.rig import D, at
 
 QH = at("10:00")
 
@@ -36,6 +37,19 @@ def test_an_order_is_delivered_along_the_ramp(new_rig, direction, sign):
     (order,) = rig.rows(schema.orders)
     assert order.accepted and order.received_at == at("09:53")
     assert len(called(rig)) == 5  # 150 kW at 70 % of 50 kW each
+
+
+@pytest.mark.sqlite_only
+@pytest.mark.parametrize(("direction", "other"), [("up", "down"), ("down", "up")])
+@pytest.mark.parametrize("obedience", [0, 1])
+def test_the_evidence_counts_each_directions_deliveries(new_rig, direction, other, obedience):
+    rig = until_the_order(new_rig(stores=10), direction)
+    for store in rig.stores.values():
+        store.obedience = obedience
+    rig.run_until(at("10:25"), minutes=1)
+    with rig.engine.connect() as db:
+        held = read_evidence(db, D, D, rig.config.market).held()
+    assert (held[f"ordered {direction}"], held[f"ordered {other}"]) == ((obedience, 1), (0, 0))
 
 
 def test_two_quarters_in_a_row_have_no_dip_between_them_and_a_third_is_not_ordered(new_rig):

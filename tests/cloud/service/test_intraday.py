@@ -43,8 +43,10 @@ def traded(rig):
 
 
 @sqlite_only
-def test_without_an_aversion_no_spread_is_paid_to_close_a_gap(rig):
-    trading_from_nine(rig, bought_kw=360, aversion_eur_per_mwh=0).run_until(at("09:30"))
+@pytest.mark.parametrize(("aversion", "enabled"), [(0, True), (10, False)])
+def test_without_an_aversion_or_switched_off_no_gap_is_closed(rig, aversion, enabled):
+    settings = {"aversion_eur_per_mwh": aversion, "enabled": enabled}
+    trading_from_nine(rig, bought_kw=360, **settings).run_until(at("09:30"))
     assert rig.rows(schema.jobs, kind="intraday trade", status="done") and not traded(rig)
 
 

@@ -39,8 +39,8 @@ def read_asked(context: Context, db: sa.Connection, day: date, fleet: Fleet) -> 
     answers = read_answers(db, "capacity", day, fleet.sites, fleet.controllable.tolist())
     if answers is None:
         return None
-    records, delivered = read_headroom_records(db, fleet.now), read_deliveries(db, fleet.now)
-    return Asked.judged(answers, records, delivered.share, context.policy)
+    delivered = {way: read_deliveries(db, fleet.now, way=way).share for way in DIRECTIONS}
+    return Asked.judged(answers, read_headroom_records(db, fleet.now), delivered, context.policy)
 
 
 def record_headroom(context: Context, db: sa.Connection, quarter: datetime, now: datetime) -> None:
