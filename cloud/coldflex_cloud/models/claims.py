@@ -73,7 +73,7 @@ def _usual_error_kw(errors_kw: Floats, quiet: Bools) -> Floats:
         np.median(np.abs(row_kw[at])) if at.sum() >= _FEWEST_QUIET_QUARTERS else np.inf
         for row_kw, at in zip(errors_kw, counted, strict=True)
     ]
-    return _SIGMA_PER_MEDIAN * np.array(medians_kw)
+    return np.asarray(_SIGMA_PER_MEDIAN * np.array(medians_kw))
 
 
 def is_beyond_reach(planned_kw: Floats, metered_kw: Floats) -> Bools:

@@ -18,8 +18,8 @@ COLD = CaseReading(air_c=-20.0)
 class Cycles:
     """A minute each, on a sound relay module unless `closed` says what it shows."""
 
-    def __init__(self):
-        self.guard, self.now_s, self.opens_s = Guard(CASES, PACKS), 0.0, [0.0, 0.0]
+    def __init__(self, cases=CASES):
+        self.guard, self.now_s, self.opens_s = Guard(cases, PACKS), 0.0, [0.0, 0.0]
 
     def step(self, shed_input=1, seconds=75.0, b=COLD, closed=(), **food_c):
         self.now_s += 60
@@ -114,3 +114,42 @@ def test_a_pulse_that_cannot_be_ended_needs_room_in_the_air_for_all_of_it():
     assert [cycles.step(), cycles.step(b=CaseReading(air_c=-19.0))] == [75, 75]
     # -18 °C and 4.75 minutes at 1 K each
     assert cycles.step(b=CaseReading(air_c=-18.0), closed=opened) == 0
+
+
+@pytest.mark.parametrize(("air_c", "seconds"), [(-15.6, 75), (-15.4, 0)])
+def test_steady_air_may_come_as_near_to_its_limit_as_the_sensor_is_accurate(air_c, seconds):
+    limits = replace(DEFAULT_LIMITS["frozen"], sensor_accuracy_k=0.5)
+    cycles = Cycles([replace(case, limits=limits) for case in CASES])
+    assert [cycles.step(b=CaseReading(air_c=air_c)) for _ in range(2)] == [seconds] * 2
+
+
+def test_food_at_its_limit_on_another_pack_bars_nothing():
+    assert Cycles().step(elsewhere_c=-18.0) == 75
+
+
+def test_a_pulse_that_ran_out_is_not_taken_for_one_that_was_ignored():
+    cycles = Cycles()
+    assert [cycles.step(seconds=60), cycles.step(seconds=60)] == [60, 60]
+
+
+def test_long_pulses_stay_once_a_module_has_ignored_a_renewal():
+    cycles = Cycles()
+    assert [cycles.step(), cycles.step(closed=(False, False))] == [75, 285]
+    readings = Readings(dict.fromkeys("ab", COLD), 1.0, 1.0, {"pack": (False, False)})
+    wishes, food_c = [Pulse("pack", 1, 75)], dict.fromkeys("ab", -20.0)
+    assert cycles.guard.packs.restrict(300.0, wishes, readings, food_c) == [Pulse("pack", 1, 285)]
+
+
+def test_the_sheds_left_and_a_silent_relay_are_reported():
+    cycles = Cycles()
+    packs = cycles.guard.packs
+    packs.load({})
+    cycles.step()
+    assert packs.sheds_left() == {"pack": 2}
+    packs.exhaust()
+    packs.restrict(float("inf"), [], Readings({}, 1.0, 1.0, {"pack": (False, True)}), {})
+    for _ in range(3):
+        cycles.step(None)
+    assert packs.sheds_left() == {"pack": 0}
+    cycles.step(closed=None)
+    assert packs.fault("pack") == "relay_silent"
