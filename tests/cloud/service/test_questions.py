@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from coldflex_cloud.decisions.capacity import Asked
 from coldflex_cloud.decisions.margins import answered_share, delivered_share
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.models.answers import Answers
 from coldflex_cloud.models.firm.record import HeadroomRecord
 from coldflex_cloud.models.supply import ReserveSupply, supplies
 from coldflex_cloud.prices.history import Series
+from coldflex_cloud.service.context import open_context
 from coldflex_cloud.storage import schema
 from coldflex_shared.messages import ActivationCost, Answer, Outcome, Question, Reserve, Scenario
 from coldflex_shared.timegrid import DAY, HOUR, QUARTER
@@ -169,3 +171,19 @@ def test_claims_that_activations_did_not_bear_out_shrink_what_is_sold():
     trust = delivered_share(np.full(24, 0.45), MarketRules())
     assert trust == (8 + 24 * 0.5) / 32
     assert answered_share(claimed, 0.0, trust) == trust
+
+
+@pytest.mark.sqlite_only
+def test_failed_down_orders_shrink_only_what_is_sold_down(rig):
+    scenario = Scenario(price_eur_per_mwh=[100], up_eur_per_mw_h=40, down_eur_per_mw_h=40)
+    when = {"issued_at": at("00:00"), "expires_at": at("01:00"), "start": at("02:00")}
+    question = Question(id="q", about="capacity", minutes=30, scenarios=[scenario], **when)
+    series_kw = dict.fromkeys(("up", "down"), np.full((1, 1, 1), 30.0))
+    answers = Answers(question, np.array([True]), series_kw, np.zeros((1, 1)))
+    claimed = HeadroomRecord(at("00:00"), np.zeros(99), np.full(99, 30.0), np.full(99, 20.0))
+    records = dict.fromkeys(series_kw, claimed)
+    policy = open_context(rig.config, rig.prices, at("00:00")).policy
+    shares = Asked.judged(
+        answers, records, {"up": np.ones(24), "down": np.arange(24) % 2}, policy
+    ).shares
+    assert shares["down"] == pytest.approx(shares["up"] * (8 + 12) / 32) and shares["up"] > 0
