@@ -71,6 +71,11 @@ def test_the_gain_moves_the_rest_of_the_present_quarter_alone(share_kw, gain, ta
     assert task[0].start == at("10:06") and [one.power_kw for one in task] == targets_kw
 
 
+def test_a_store_that_drew_more_is_not_held_to_its_plan_afterwards():
+    tasks = site_segments(run_of(-60, [50, 50]), shares_of(-40, -20), 1.0, at("09:53"), HOUR)
+    assert [task[-1].end for task in tasks.values()] == [at("10:20")] * 2
+
+
 @pytest.mark.parametrize(("wall", "mean_kw"), [("10:00", 50), ("10:07:30", 50), ("10:09", 47.5)])
 def test_the_rest_of_a_quarters_ramp(wall, mean_kw):
     assert run_of(60, [50]).planned_kw(at(wall)) == pytest.approx(mean_kw)
@@ -103,12 +108,13 @@ def test_what_stores_foresee_replaces_their_recent_power(elapsed, wanted_kw):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("lie", [1, -1])
 @pytest.mark.parametrize(("tasks_kw", "moved_kw"), [((0.0, 40), 0.85 * 10), ((20.0, 20), 0.5 * 10)])
-def test_one_stores_word_counts_for_at_most_a_quarter_of_the_order(sign, tasks_kw, moved_kw):
+def test_one_stores_word_counts_for_at_most_a_quarter_of_the_order(sign, lie, tasks_kw, moved_kw):
     tasks_kw = sign * np.array(tasks_kw)
-    progress = Progress(tasks_kw, tasks_kw, np.array([-9000.0, np.nan]))
+    progress = Progress(tasks_kw, tasks_kw, np.array([-9000.0 * lie, np.nan]))
     wanted_kw = asked_kw(progress, tasks_kw, tasks_kw != 0, sign * 40, 0.5)
-    assert wanted_kw == pytest.approx(sign * 40 + moved_kw)
+    assert wanted_kw == pytest.approx(sign * 40 + lie * moved_kw)
 
 
 def test_a_stores_foresight_counts_only_beside_its_meter():
@@ -160,6 +166,14 @@ def test_a_high_gain_calls_more_stores_but_the_shares_still_sum_to_the_order():
     recent_kwh = np.array([9.0, 0, 9, 0, 9, 9, 9, 9, 9])
     decision = decide_dispatch(run, fleet, before_kw, 1.7, {}, recent_kwh, MarketRules())
     assert decision.shares_kw[:, 1] == pytest.approx([0, 20, 0, 20, 20, 20, 20, 20, 20])
+
+
+def test_a_high_gain_calls_no_more_stores_for_a_later_quarter():
+    everyone, sites, run = np.full(9, True), tuple("abcdefghi"), run_of(35, [50] * 9)
+    run.ordered_kw[2], run.headroom_kw[:, 2] = 140, 50
+    fleet, nobody = Fleet(at("10:14"), sites, (None,) * 9, everyone, everyone), shares_of(*[0] * 9)
+    decision = decide_dispatch(run, fleet, nobody, 1.7, {}, np.zeros(9), MarketRules())
+    assert np.count_nonzero(decision.shares_kw[:, 1:3], axis=0).tolist() == [5, 5]
 
 
 @pytest.mark.parametrize(("wall", "called"), [("10:14", [7, 7]), ("10:29", [5, 7])])

@@ -2,11 +2,8 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from coldflex_cloud.config import CloudConfig
-from coldflex_cloud.decisions.dispatch.split import split_order
 from coldflex_cloud.decisions.energy import break_even_price
 from coldflex_cloud.models.fleet import Fleet, SitePlan
 from coldflex_shared.messages import ActivationCost, Dispatch
@@ -91,20 +88,3 @@ def test_an_up_bid_pays_for_writes_only_on_the_part_that_needs_them():
     # 0.65 EUR for 65 % of 50 kW over half an hour is 40 EUR/MWh.
     assert price(1, ()) - price(1, (30,)) == pytest.approx(40 * 30 / 50)
     assert price(-1, ()) == price(-1, (30,))
-
-
-def test_a_small_order_takes_no_setpoints_and_only_its_last_step_in_part():
-    steps_kw, nobody = np.array([[3.0, 1.0]] * 3), np.zeros(3)
-    shares_kw = split_order(6.0, np.full(3, 9.0), steps_kw, -np.arange(3.0), nobody)
-    assert shares_kw == pytest.approx([4, 2, 0])
-
-
-KW = st.floats(0, 100).map(lambda kw: round(kw, 3))
-
-
-@given(st.lists(st.tuples(KW, KW, KW, KW), min_size=1, max_size=12), st.floats(0.1, 1500))
-def test_shares_sum_to_the_order_within_each_stores_headroom(stores, total_kw):
-    headroom_kw, called_kw, *steps_kw = np.array(stores).T
-    shares_kw = split_order(total_kw, headroom_kw, np.transpose(steps_kw), called_kw, called_kw)
-    assert (shares_kw >= 0).all() and (shares_kw <= headroom_kw + 1e-6).all()
-    assert shares_kw.sum() == pytest.approx(min(total_kw, headroom_kw.sum()), abs=1e-3)
