@@ -51,6 +51,7 @@ YESTERDAY = TODAY - DAY
 # Before each order that is sent while a job runs.
 ORDER_PAUSES_S = (0.5, 1, 3, 6, 12)
 ANSWERS_STALLED_S = 20.0
+RESENDING_ROUNDS, RESENDING_PER_S = 3, 150
 
 
 class Bench:
@@ -112,10 +113,7 @@ class Bench:
         began_s = time.monotonic()
         await site.until(lambda: site.rows(schema.settlements), timeout_s=600, every_s=1)
         say("waited for the settlement", f"{time.monotonic() - began_s:.0f} s more")
-        say("samples left to resend", str(self.swarm.reported - site.stored()))
-        self.swarm.stop_waiting_for_receipts()
-        await self.swarm.report(2 * BURST_S)
-        await self.caught_up()
+        await self._resend()
         await site.until(lambda: len(site.answers()) == len(site.orders))
         self._audit()
 
@@ -153,8 +151,20 @@ class Bench:
         await self._time_gate("the day-ahead gate", self._ask_and_bid("power", DAY_AHEAD_JOB))
         await self._time_gate("clearing and sharing out the reserve", self._clear_and_share_out())
         reporting.cancel()
-        await self.caught_up()
+        await self._resend()
         say("telemetry", f"{self.swarm.reported} samples reported, {self.site.stored()} stored")
+
+    async def _resend(self) -> None:
+        """Gateways repeat what has no receipt: it was lost in a fault, or overflowed the inbox."""
+        for _ in range(RESENDING_ROUNDS):
+            await asyncio.sleep(BURST_S)
+            left = self.swarm.reported - self.site.stored()
+            say("samples left to resend", str(left))
+            if not left:
+                return
+            self.swarm.stop_waiting_for_receipts()
+            await self.swarm.report(self.stores / RESENDING_PER_S)
+        await self.caught_up()
 
     async def _keep_reporting(self) -> None:
         while True:
