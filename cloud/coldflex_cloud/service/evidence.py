@@ -82,7 +82,9 @@ def evidence_html(evidence: Evidence) -> str:
             for name, held in evidence.held().items()
         ],
         notes=[
-            "Forecast and firm capacity were fixed before 07:30 on the day before. Actual is the "
+            "Forecast and firm capacity were fixed before 07:30 on the day before. They count the "
+            "headroom that is there unpaid. Stores hold more when they are paid to, so more may be "
+            "sold, and the 'Sold' figures are the ones that the rule applies to. Actual is the "
             "headroom that the gateways reported 10 minutes before each quarter; a quarter with "
             "no record counts as not held. Energinet asks for 90 % over three months. Since that "
             "is the stores' own word, the 'Ordered' figures check it against the meters."

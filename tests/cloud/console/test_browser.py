@@ -28,6 +28,9 @@ class Tab:
         """Makes the page refresh now, rather than in some seconds."""
         self.driver.execute_script("document.dispatchEvent(new Event('visibilitychange'))")
 
+    def width(self):
+        return self.driver.execute_script("return document.documentElement.scrollWidth")
+
     def complaints(self):
         return [
             one["message"] for one in self.driver.get_log("browser") if one["level"] == "SEVERE"
@@ -78,14 +81,20 @@ async def test_every_page_fits_a_phone(office, tab):
     trade(office)
     office.report(s2=[case("A cabinet with a very long name, by the second till", -16), case()])
     set_screen(tab.driver, 360, 740)
+    paths = ["/", "/fleet", "/market", "/earnings", "/alerts", "/downloads", "/audit"]
+    paths += ["/activations", "/activations/2026-02-10T09:00:00Z", "/stores/s2"]
+    async with serving(office.rig) as url:
+        tab.driver.delete_all_cookies()
+        tab.driver.get(url + "/login")
+        assert tab.find("[name=password]") and tab.width() == 360
     async with serving(office.rig, demo=True) as url:
         tab.driver.get(url + "/audit")
         tab.complaints()
-        for path in ("/", "/fleet", "/market", "/earnings", "/alerts", "/downloads", "/stores/s2"):
+        for path in paths:
             tab.driver.get(url + path)
             if tab.driver.find_elements(By.CSS_SELECTOR, ".chart"):
                 tab.wait_for(".chart svg")
-            assert tab.driver.execute_script("return document.documentElement.scrollWidth") == 360
+            assert tab.width() == 360, path
         states = tab.driver.find_elements(By.CSS_SELECTOR, "#cases .pill")
         assert [one.text for one in states if one.is_displayed()] == ["Over limit", "Within limits"]
         assert tab.complaints() == []

@@ -10,9 +10,11 @@ from coldflex_cloud.prices.history import Series
 from coldflex_cloud.storage.schema import awards, ledger, site_quarters
 from coldflex_cloud.storage.views.provisional import estimate_day
 from coldflex_cloud.storage.views.quarters import read_fleet_quarters
+from coldflex_shared.messages import Outcome
 from coldflex_shared.timegrid import DAY, day_start
 from tests.cloud.console.office import Office, text_of
 from tests.cloud.service.rig import D, at
+from tests.cloud.service.test_questions import answer
 
 
 @pytest.fixture
@@ -51,6 +53,23 @@ def test_cover_follows_the_stores_that_can_be_counted_on(sold):
         sold.pause(site)
     assert cover(sold) == ("short", 100, 50)
     assert "sold? No 100.0 kW up is sold now; the stores can move 50.0 kW" in text_of(sold.get("/"))
+
+
+def test_reserve_that_stores_hold_only_when_paid_counts_as_cover(new_rig, client):
+    rig = new_rig(stores=2, start=at("06:35", D - DAY))
+    rig.reconfigure("firm", store_sigma=0.0)
+    rig.prices.set(Series.CAPACITY_UP, day_start(D - 4 * DAY), 90, quarters=4 * 96)
+    rig.prices.set(Series.CAPACITY_UP, at("11:00"), 200, quarters=4)
+    office = Office(rig, client)
+    rig.run_until(at("06:50", D - DAY))
+    for site in rig.stores:
+        answer(rig, site, lambda asked: Outcome(up_kw=[40 * (asked.up_eur_per_mw_h > 0)] * 96))
+    rig.run_until(at("07:15", D - DAY))
+    rig.skip_to(at("08:50", D - DAY))
+    rig.run_until(at("09:05", D - DAY))
+    assert cover(office) == ("covered", 80, 80)
+    office.pause("s0")
+    assert cover(office) == ("at-risk", 80, 40)
 
 
 def test_a_day_from_its_order_to_its_statement(sold):

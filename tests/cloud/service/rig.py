@@ -145,6 +145,11 @@ class Rig:
     def restart(self):
         self.service = Service(self.config, self.engine, self.link, self.clock, self.prices)
 
+    def reconfigure(self, section, **settings):
+        changed = getattr(self.config, section).model_copy(update=settings)
+        self.config = self.config.model_copy(update={section: changed})
+        self.restart()
+
     def step_service(self):
         self.service.step()
 

@@ -17,6 +17,14 @@ def test_each_recent_activation_raises_the_price_of_the_next(rig):
     assert round(margins[1] / margins[0], 2) == 1.26  # 30 + 15 (1 + 1/3)², over 30 + 15
 
 
+def test_the_affine_policy_asks_the_highest_premium_that_a_past_spike_would_have_paid(rig):
+    rig.reconfigure("bidding", energy_policy="affine")
+    rig.prices.activate(at("10:00", D - 2 * DAY))  # 800 above spot, between 650 and 1,000
+    rig.skip_to(at("09:05"))
+    rig.run_until(at("09:15"))
+    assert up_bid(rig, "10:00").price_eur == 100 + 650
+
+
 def test_scant_headroom_is_offered_only_where_it_was_sold_and_then_dearly(rig):
     with rig.engine.begin() as db:
         award = {"direction": "up", "quantity_kw": 20, "price_eur_per_mw_h": 5}

@@ -35,10 +35,7 @@ def held_kw(rig, site, wall):
 
 def test_reserve_is_sold_and_held_where_it_is_cheap(new_rig):
     rig = new_rig(stores=2, start=at("06:35", EVE))
-    rig.config = rig.config.model_copy(
-        update={"firm": rig.config.firm.model_copy(update={"store_sigma": 0.0})}
-    )
-    rig.restart()
+    rig.reconfigure("firm", store_sigma=0.0)
     rig.prices.set(Series.CAPACITY_UP, at("00:00", D - 4 * DAY), 90, quarters=4 * 96)
     rig.prices.set(Series.CAPACITY_UP, at("10:00"), 5, quarters=4)
     rig.prices.set(Series.CAPACITY_UP, at("11:00"), 100, quarters=4)

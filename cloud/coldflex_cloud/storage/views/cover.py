@@ -18,7 +18,8 @@ from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Direction
 from coldflex_shared.timegrid import MINUTE, QUARTER, floor_to
 
-# Each store's headroom is frozen this far ahead. Beyond, there is only the day's forecast.
+# Each store's headroom is frozen this far ahead. Beyond, there is what was forecast to be there
+# unpaid, or what the stores answered that they would hold and have been told to.
 _NEAR = 4
 _AHEAD = 2 * 96
 _READING_AGE_MINUTES = 2
@@ -61,7 +62,7 @@ def read_cover(db: sa.Connection, now: datetime, census: Census, tolerance: floa
     promises = []
     for way, sign in zip(DIRECTIONS, (1, -1), strict=True):
         sold_kw = np.maximum(position[f"sold_{way}_kw"], sign * ordered_kw)
-        available_kw = position[f"forecast_{way}_kw"] * serving
+        available_kw = np.fmax(position[f"forecast_{way}_kw"], position[f"held_{way}_kw"]) * serving
         recorded_kw = position[f"actual_{way}_kw"][:_NEAR]
         available_kw[:_NEAR] = np.where(recorded_kw < live_kw[way], recorded_kw, live_kw[way])
         promises += [
