@@ -186,8 +186,7 @@ def test_on_a_retailers_contract_nothing_is_bought_and_no_imbalance_is_paid(new_
     assert position(rig, "00:00").offered_up_kw and not position(rig, "00:00").intraday_kw
 
     shed_sixty_kw_at_ten(rig)
-    trading = rig.config.trading.model_copy(update={"energy_contract": "own"})
-    rig.config = rig.config.model_copy(update={"trading": trading})  # too late for this day
+    rig.reconfigure("trading", energy_contract="own")  # too late for this day
     run_job(rig, close_day, D)
     names = {row.component for row in rig.rows(schema.ledger)} - {"rounding"}
     assert names == {"activation", "energy_transfer", "aggregator_share", "payout"}

@@ -102,8 +102,7 @@ def test_a_day_adds_up_to_the_cent(rig):
 
 def test_settling_twice_changes_nothing_even_after_the_settings_change(rig):
     before = trade_a_day(rig).rows(schema.ledger)
-    greedy = rig.config.trading.model_copy(update={"aggregator_share": 0.9})
-    rig.config = rig.config.model_copy(update={"trading": greedy})
+    rig.reconfigure("trading", aggregator_share=0.9)
     assert settle_again(rig).new_entries == 0
     assert rig.rows(schema.ledger) == before and len(rig.rows(schema.settlements)) == 1
 
