@@ -45,15 +45,14 @@ def affordable_fleet(trial, scratch, replan_minutes):
     return fleet
 
 
-def new_fleets_trial(prices, first, days, stores, lot_kw):
-    period = Period(first, first + (days - 1) * DAY, lead_in_days=2)
+def new_fleets_trial(prices, first, days, stores, lot_kw, lead_in_days=2):
+    period = Period(first, first + (days - 1) * DAY, lead_in_days)
     history, _ = trial_prices([prices], "DK2", period, seed=0)
     return Trial(period, stores, history, cloud_config(None, "DK2", lot_kw))
 
 
 class Drill:
-    def __init__(self, trial, scratch, replan_minutes):
-        fleet = affordable_fleet(trial, scratch, replan_minutes)
+    def __init__(self, trial, scratch, fleet):
         self.trial, self.engine, self.service = trial, scratch.engine, fleet.service
         self.gateways, self.plant = fleet.gateways, fleet.lockstep.plant
         self.lockstep = replace(fleet.lockstep, service=self)
@@ -185,9 +184,16 @@ def release(gateway, now):
 def run_part(options, first, days):
     logging.disable(logging.WARNING)
     stores = Stores(options.stores, options.seed, options.cases)
-    trial = new_fleets_trial(options.prices, first, days, stores, options.lot_kw)
+    trial = new_fleets_trial(
+        options.prices, first, days, stores, options.lot_kw, options.lead_in_days
+    )
     with tempfile.TemporaryDirectory() as folder:
-        drill = Drill(trial, Scratch(Path(folder)), options.replan_minutes)
+        scratch = Scratch(Path(folder))
+        if options.learn:
+            fleet = Fleet(trial, scratch)
+        else:
+            fleet = affordable_fleet(trial, scratch, options.replan_minutes)
+        drill = Drill(trial, scratch, fleet)
         asyncio.run(drill.run())
         return drill.results()
 
@@ -231,7 +237,9 @@ def main():
     parser.add_argument("--stores", type=int, default=300)
     parser.add_argument("--cases", type=int, default=3)
     parser.add_argument("--lot-kw", type=float, default=10.0)
-    parser.add_argument("--replan-minutes", type=int, default=240)
+    parser.add_argument("--lead-in-days", type=int, default=2)
+    parser.add_argument("--learn", action="store_true", help="gateways as in a trial; slower")
+    parser.add_argument("--replan-minutes", type=int, default=240, help="without --learn")
     parser.add_argument("--seed", type=int, default=7000)
     parser.add_argument("--details", type=Path, help="write every activation here, as JSON")
     options = parser.parse_args()
