@@ -12,6 +12,8 @@ _ZONE_COLUMNS = (
     *("MapCode", "BZN", "delivery_area", "market_area"),
 )
 _ZONE_CODE = re.compile(r"DK[12]|(?!DK)[A-Z]{2}(?:[1-5]|LU)?|SYS(?:TEM)?")
+_ZONE_NAME = re.compile(r"\d|DE.LU")
+_WORDS = re.compile(r"^[^\W\d].*", re.M)
 
 
 def rows_of_zone(table: Table, zone: str) -> Table:
@@ -39,6 +41,17 @@ def _check_named_zone(table: Table, zone: str) -> None:
     for text in (*places, folder if zone_of(folder) else ""):
         if (named := zones_in(text)) and zone not in named:
             raise WrongZone(f"{table.path}: '{text[:80]}' is for {named[0]}, not for {zone}")
+    for remarks in table.columns:
+        _check_remarks(remarks, zone)
+
+
+def _check_remarks(column: Column, zone: str) -> None:
+    """Only a zone's own name counts, since a remark may mention a country, and FR may be Friday."""
+    for cell in dict.fromkeys(_WORDS.findall(column.text)):
+        named = [name for name in zones_in(cell) if _ZONE_NAME.search(name)]
+        if named and zone not in named:
+            place = column.table.place(column.texts().index(cell))
+            raise WrongZone(f"{place}: '{cell[:80]}' is for {named[0]}, not for {zone}")
 
 
 def _zone_column(table: Table) -> Column | None:

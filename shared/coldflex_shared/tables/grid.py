@@ -61,13 +61,13 @@ def build_table(
     title = " ".join(cell for _, cells in islice(rows, header_index) for cell in cells if cell)
     header = next(rows)[1]
     grid_width = len(header)
+    notes: list[str] = []
     while not header[-1].strip() or (len(header) > 2 and _AREA_LABEL.fullmatch(header[-1].strip())):
         title, header = f"{title} {header[-1]}".strip(), header[:-1]
     if grid_width > len(header):
-        rows = _without_margin(rows, len(header), grid_width, exact_cells)
+        rows = _without_margin(rows, len(header), grid_width, exact_cells, notes)
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
-    notes: list[str] = []
     body = _body(f"{path}, {line_word}", rows, header, notes)
     lines: list[int] = []
     pieces: list[list[str]] = [[] for _ in header]
@@ -97,12 +97,21 @@ def join_cells(cells: Sequence[str]) -> str:
 
 
 def _without_margin(
-    rows: Iterable[Row], width: int, grid_width: int, exact_cells: bool
+    rows: Iterable[Row], width: int, grid_width: int, exact_cells: bool, notes: list[str]
 ) -> Iterator[Row]:
-    """Cells under no heading are a user's own sums; in text, only if an empty column parts them."""
+    """Cells under no heading are a user's own sums; in text, only if an empty column parts them.
+
+    Their words join `notes`.
+    """
     for line, cells in rows:
-        apart = width < len(cells) <= grid_width and not cells[width].strip()
-        yield line, cells[:width] if exact_cells or apart else cells
+        if exact_cells or (width < len(cells) <= grid_width and not cells[width].strip()):
+            notes += [text for cell in cells[width:] if (text := cell.strip()) and _has_words(text)]
+            cells = cells[:width]
+        yield line, cells
+
+
+def _has_words(cell: str) -> bool:
+    return not _VALUE.fullmatch(cell[:60])
 
 
 def _body(place: str, rows: Iterable[Row], header: list[str], notes: list[str]) -> Iterator[Row]:
@@ -130,9 +139,11 @@ def _body(place: str, rows: Iterable[Row], header: list[str], notes: list[str]) 
 
 
 def _is_note(filled: list[str]) -> bool:
+    """A remark is one cell, or starts with a label, as in "Source: Nord Pool, read in May"."""
     first = filled[0]
     is_words = first[0].isalpha() and not looks_like_date(first)
-    return is_words and (len(filled) == 1 or first.endswith(":"))
+    is_sentence = ": " in first and all(map(_has_words, filled))
+    return is_words and (len(filled) == 1 or first.endswith(":") or is_sentence)
 
 
 def _check_width(place: str, cells: list[str], width: int) -> None:

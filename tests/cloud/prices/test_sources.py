@@ -8,6 +8,7 @@ import pytest
 from coldflex_cloud.prices.files import load_prices, read_prices
 from coldflex_cloud.prices.history import CREDIT, Series
 from coldflex_cloud.prices.listing import csv_lines
+from coldflex_cloud.reports.spreadsheet import xlsx_bytes
 from coldflex_shared.errors import InputError
 
 PLAIN = "time_utc,price_eur_per_mwh\n2025-01-13 10:00,5\n"
@@ -147,6 +148,19 @@ def test_sums_beside_a_table_are_no_part_of_it(tmp_path):
         read_prices([tmp_path / "a.xlsx"], "DK2")
 
 
+def test_a_zone_named_beside_a_workbooks_table_is_refused(tmp_path):
+    rows = [["time_utc", "price_eur"], ["2025-01-13 10:00", 5, None, "Area", "SE4"]]
+    (tmp_path / "a.xlsx").write_bytes(xlsx_bytes("Prices", rows))
+    with pytest.raises(InputError, match="'Area SE4' is for SE4, not for DK2"):
+        read_prices([tmp_path / "a.xlsx"], "DK2")
+
+
+@pytest.mark.parametrize("remark", ["FR", "cable to Sweden down", "DK2 as SE4"])
+def test_a_remark_that_names_no_other_zone_alone_is_accepted(tmp_path, remark):
+    text = f"time_utc,price_eur,note\n2025-01-13 10:00,5,\n2025-01-13 11:00,6,{remark}\n"
+    assert listed(read(tmp_path, text)) == ["01-13 10:00 60 5.0", "01-13 11:00 60 6.0"]
+
+
 def test_a_folder_skips_other_kinds_but_not_a_broken_price_file(tmp_path):
     files = {
         "Elspotprices.csv": ENERGINET,
@@ -194,6 +208,9 @@ def test_a_day_of_zeros_is_a_gap_that_a_later_file_fills(tmp_path):
         (f"{PLAIN}# area: SE4\n", "prices.csv", "SE4"),
         ("time_utc,price_eur,country\n2025-01-13 10:00,5,Sweden\n", "prices.csv", "SWEDEN"),
         ("time_utc,price_eur,MapCode\n2025-01-13 10:00,5,AT\n", "prices.csv", "AT"),
+        ("time_utc,price_eur,note\n2025-01-13 10:00,5,Spot SE4\n", "prices.csv", "SE4"),
+        ("time_utc,price_eur,,,\n2025-01-13 10:00,5,,Area,NO2\n", "prices.csv", "NO2"),
+        (f"{PLAIN}Source: Nord Pool, area SE3\n", "prices.csv", "SE3"),
     ],
 )
 def test_a_zone_in_words_in_a_remark_or_in_a_column_of_codes_is_refused(

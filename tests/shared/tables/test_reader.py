@@ -31,6 +31,7 @@ SAVED_AS = {
     "empty rows": DANISH.replace("\n", "\n;\n\n").encode(),
     "trailing separators": DANISH.replace("\n", ";;\n").encode(),
     "footnote": f"{CLEAN}\nSource: the logger\n".encode(),
+    "footnote with a comma": f"{CLEAN}Source: the logger, read in May, by us\n".encode(),
     "repeated header": CLEAN.replace("-1.5\n", "-1.5\ntime_utc,køl_c\n").encode(),
     "typographic minus": CLEAN.replace("-1.5", "−1.5").encode(),
     "words for missing": CLEAN.replace(",\n", ",N/A\n").encode(),
@@ -53,6 +54,11 @@ def assert_is_the_clean_table(table):
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_every_way_of_saving_reads_as_the_clean_file(way, expect):
     assert_is_the_clean_table(parse_table("log.csv", SAVED_AS[way], expect))
+
+
+def test_a_reading_whose_name_has_a_colon_is_no_footnote():
+    text = "sensor,time_utc,value\nCase 1: air,2026-02-13 10:00,-20\n"
+    assert parse_table("log.csv", text.encode(), ()).column("sensor").texts() == ["Case 1: air"]
 
 
 def save_workbook(path, **sheets):
