@@ -2,7 +2,7 @@
 
 from datetime import date, datetime, time, timedelta
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from coldflex_shared.config import Settings
 from coldflex_shared.timegrid import DAY, at_local
@@ -73,3 +73,9 @@ class MarketRules(Settings):
     intraday_spread_eur_per_mwh: float = Field(
         default=5.0, ge=0, description="What an intraday trade is expected to lose against spot."
     )
+
+    @field_validator("lot_kw")
+    @classmethod
+    def _as_documents_write_it(cls, lot_kw: float) -> float:
+        """Quantities are written to six decimals, where a third of a kW has no whole multiples."""
+        return max(round(lot_kw, 5), 1e-5)

@@ -15,6 +15,7 @@ from coldflex_cloud.markets.cim.tso_side import (
     capacity_result,
     energy_bids_of,
 )
+from coldflex_cloud.markets.lots import whole_lots_kw
 from coldflex_cloud.markets.products import Award, CapacityBid, EnergyBid, Order
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_shared.errors import InputError
@@ -146,6 +147,11 @@ def test_documents_for_others_are_refused():
 )
 def test_lawful_bids_have_no_breach(document):
     assert faults(document) == ""
+
+
+def test_a_lot_of_endless_decimals_gives_lawful_bids():
+    bid_kw = float(whole_lots_kw(72, MarketRules(lot_kw=10 / 3).lot_kw))
+    assert bid_kw == pytest.approx(70, abs=1e-3) and faults(energy(bid_kw), lot_kw=10 / 3) == ""
 
 
 def test_a_pool_takes_smaller_lots():
