@@ -41,6 +41,7 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
     note: str = ""
+    bold_rows: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ COMPONENTS = {
     "capacity": "Capacity",
     "activation": "Activated energy",
     "energy_transfer": "Passed to the retailer",
-    "energy": "Energy billed at spot",
+    "energy": "Paid in for energy, at spot",
     "day_ahead": "Day-ahead purchase",
     "intraday": "Intraday trades",
     "imbalance": "Imbalance",
@@ -71,14 +71,14 @@ SOURCES = {
         "Activations",
         (
             *_terms("activation", "energy_transfer"),
-            Term("activated_at_spot", -1, "That energy at spot"),
+            Term("activated_at_spot", -1, "Less that energy at spot"),
         ),
     ),
     "buying": Source(
         "Buying against spot",
         (
             *_terms("energy", "day_ahead", "intraday", "imbalance"),
-            Term("activated_at_spot", 1, "Used for activations, at spot"),
+            Term("activated_at_spot", 1, "Moved to activations, at spot"),
         ),
     ),
     "charges": Source("Penalties and fees", _terms("penalty", "fees")),

@@ -133,10 +133,12 @@ def _explanation(parts: Parts, payout_cents: int) -> Table:
     note = "Gains are positive, and corrections are included."
     if parts.get("energy"):
         note += (
-            " You pay spot for your energy. Buying gains or loses where the purchase for your "
-            "stores missed their meters, and the gap was traded at another price."
+            " You pay spot for your energy into the pool, which buys it, so the two nearly cancel. "
+            "Buying gains or loses where the purchase for your stores missed their meters, and the "
+            "gap was traded at another price."
         )
-    return Table("Where your payout came from, in EUR", ["", "Part", "Sum"], rows, note)
+    sums = [index for index, row in enumerate(rows) if row[-1]]
+    return Table("Where your payout came from, in EUR", ["", "Part", "Sum"], rows, note, sums)
 
 
 def _components_by_day(days: Sequence[StatementDay], names: Sequence[str]) -> Table:

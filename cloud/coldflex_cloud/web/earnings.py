@@ -34,7 +34,7 @@ from coldflex_cloud.web.console import Console, TheConsole
 from coldflex_cloud.web.downloads import attachment
 from coldflex_cloud.web.parameters import OptionalDay, Period, Text, span_of
 from coldflex_cloud.web.rendering import Visit, visiting
-from coldflex_shared.timegrid import DAY, day_start, local_day, quarters_of
+from coldflex_shared.timegrid import DAY, LOCAL, day_start, local_day, quarters_of
 
 router = APIRouter()
 By = Annotated[Step, Query(description="What one row covers.")]
@@ -90,7 +90,7 @@ def earnings_file(
     if not report.rows:
         raise HTTPException(404, f"Nothing was settled from {first} to {last}.")
     header = ["period", "member", *(f"{name}_eur" for name in COMPONENTS), *_TOTALS]
-    header += [*(f"source_{name}_eur" for name in SOURCES), "notes"]
+    header += [*(f"source_{name}_eur" for name in SOURCES), "notes", "time_local"]
     table: list[list[Cell]] = [[*header], *(_cells(report, row) for row in report.rows)]
     headers = attachment(f"earnings-by-{by}-{first}-{last}.{format}")
     if format == "xlsx":
@@ -176,8 +176,9 @@ def _whose(user: User, member: str) -> str | None:
 
 
 def _report(member: str | None, account: Account) -> EarningsReport:
-    rows = [Earnings.of(period, parts) for period, parts in account.rows.items()]
-    total = Earnings.of("total", account.total) if rows else None
+    is_settled = not account.provisional
+    rows = [Earnings.of(period, parts, is_settled) for period, parts in account.rows.items()]
+    total = Earnings.of("total", account.total, is_settled) if rows else None
     return EarningsReport(member, account.provisional, account.notes, REFERENCE, rows, total)
 
 
@@ -188,7 +189,14 @@ def _cells(report: EarningsReport, row: Earnings) -> list[Cell]:
     plain = [
         None if amount is None else Decimal(f"{amount:.6f}").normalize() + 0 for amount in amounts
     ]
-    return [row.period, report.member, *plain, " | ".join(report.notes)]
+    return [row.period, report.member, *plain, " | ".join(report.notes), _local_time(row.period)]
+
+
+def _local_time(period: str) -> str | None:
+    """Of a quarter, which is named in UTC. A day or a month is Danish already."""
+    if "T" not in period:
+        return None
+    return f"{datetime.fromisoformat(period).astimezone(LOCAL):%Y-%m-%d %H:%M}"
 
 
 def _period_around(day: date, by: Step) -> tuple[date, date]:

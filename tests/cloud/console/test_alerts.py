@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from coldflex_cloud.config import ConsoleSettings
 from coldflex_cloud.service.alerts.webhook import Webhook
 from coldflex_cloud.storage.alerts import open_alerts, raise_alert, webhook_queue
+from coldflex_cloud.storage.sites import describe_site
 from tests.cloud.console.office import case, text_of
 from tests.services import free_port
 
@@ -98,6 +99,13 @@ def test_a_second_warm_case_is_a_second_alert(office):
     office.report(1, s0=[WARM, case("Milk: 2", air_c=-8, alarms=["air_too_warm"])])
     newer, _ = messages(office, "temperature")
     assert newer == "s0, Milk: 2: the air has been too warm for half an hour, at -9.0 °C"
+
+
+def test_an_alert_shows_its_stores_display_name(office):
+    office.report(s0=[WARM])
+    with office.rig.engine.begin() as db:
+        describe_site(db, "s0", {"name": "Amager"})
+    assert "Amager. Raised" in text_of(office.get("/alerts"))
 
 
 @pytest.mark.sqlite_only

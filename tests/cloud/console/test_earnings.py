@@ -139,6 +139,8 @@ def test_the_pages_and_the_statement_give_the_same_figures(office):
         assert office.get(path, "nord", member="Sø", **PERIOD).status_code == 403
     page = text_of(office.get("/activations/2026-02-10T09:00:00Z"))
     assert "Paid for it10.80 EUR" in page and "Imbalance price100 EUR/MWh" in page
+    # In this quarter, 10 kWh that were bought at 100 EUR/MWh were not billed to any member.
+    assert "Capacity0.50 EUREnergy and fees−1.00 EUR" in page and "result10.30 EUR" in page
     assert "Activations9.60 EUR" in text_of(office.get("/activations"))
     assert "08:00−1.02−1.50300100" in text_of(office.get("/market", day=D)).replace(" ", "")
 
@@ -200,6 +202,7 @@ def test_the_files_hold_the_rows_as_numbers(office):
     header, *cells = sheet_of(book)
     assert header == list(rows[0]) and len(cells) == len(rows) == 97
     assert cells[40][header.index("activation_eur")] == 10.8
+    assert (rows[40]["period"], rows[40]["time_local"]) == (f"{D}T09:00:00Z", f"{D} 10:00")
     assert sheet_of(xlsx_bytes("Names", [["member"], ["=1+1"]]))[1] == ["=1+1"]
     assert office.get("/downloads/earnings", **query | {"to": D + 31 * DAY}).status_code == 422
 

@@ -101,6 +101,7 @@ def test_a_day_from_its_order_to_its_statement(sold):
     so_far = sold.api("/earnings", by="quarter", **{"from": D, "to": D})
     assert so_far["provisional"] and len(so_far["rows"]) == 39
     assert so_far["total"]["result_eur"] == sold.api("/overview")["today"]["pool_eur"]
+    assert so_far["total"]["payout_eur"] is so_far["total"]["aggregator_share_eur"] is None
     # The plan is frozen for the next three quarters, and beyond them it is the latest.
     assert [one["planned_kw"] for one in sold.api("/stores/s0/power")[96:]] == [100] * 24
 

@@ -49,20 +49,22 @@ class Earnings:
     """The same money, grouped by what was gained or lost against spot."""
     result_eur: float
     """The sum of either: the pool or, for a member, its share."""
-    aggregator_share_eur: float
-    payout_eur: float
+    aggregator_share_eur: float | None
+    """Like the payout, unknown until the day is settled."""
+    payout_eur: float | None
     energy_kwh: float | None
     shifting_gain_eur: float | None
     """An estimate. It shows in the energy bill, and is no part of the result."""
 
     @classmethod
-    def of(cls, period: str, parts: Parts) -> "Earnings":
+    def of(cls, period: str, parts: Parts, is_settled: bool) -> "Earnings":
         result, cut = result_of(parts), parts.get("aggregator_share", 0)
         return cls(
             period,
             {name: parts.get(name, 0) / MICRO_PER_EUR for name in COMPONENTS},
             {name: source.total(parts) / MICRO_PER_EUR for name, source in SOURCES.items()},
-            *(amount / MICRO_PER_EUR for amount in (result, cut, result - cut)),
+            result / MICRO_PER_EUR,
+            *(amount / MICRO_PER_EUR if is_settled else None for amount in (cut, result - cut)),
             *(
                 parts[name] / MICRO_PER_EUR if name in parts else None
                 for name in ("energy_kwh", "shifting_gain")

@@ -25,6 +25,7 @@ class Alert:
     cleared_at: datetime | None
     acknowledged_at: datetime | None
     acknowledged_by: str | None
+    store_name: str | None
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def read_alerts(
 ) -> Page[Alert]:
     """Of those that are open, the unacknowledged come first, and food before all else."""
     alert = alerts.c
-    query = _about(sa.select(alerts), alert.site, member, site)
+    name = sa.select(sites.c.name).where(sites.c.site == alert.site).scalar_subquery()
+    query = _about(sa.select(alerts, name.label("store_name")), alert.site, member, site)
     if state == "over":
         query = query.where(alert.cleared_at.is_not(None)).order_by(alert.cleared_at.desc())
     else:
