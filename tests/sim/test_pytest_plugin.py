@@ -75,6 +75,8 @@ def test_a_client_of_ones_own_is_served_between_calls(rack):
 def test_a_mistake_fails_the_test_rather_than_pass_it(hil, rack, broker, cloud):
     with pytest.raises(ValueError, match="no case 2: this rack has cases 0 to 1"):
         rack.silence(2)
+    with pytest.raises(ValueError, match="no parameter 'cut_out': choose setpoint"):
+        rack.set_by_hand(0, "cut_out", -20)
     with pytest.raises(AssertionError, match=r"not within 0\.25 simulated hours"):
         hil.run_until(lambda: False, within_hours=0.25)
     assert len(cloud.telemetry) == 3
@@ -85,7 +87,7 @@ def test_a_mistake_fails_the_test_rather_than_pass_it(hil, rack, broker, cloud):
 
 def test_a_misspelt_key_of_the_gateways_config_is_named(tmp_path):
     options = Options(trading=False, gateway={"cycle": 60})
-    with pytest.raises(ValueError, match="cycle\n"), open_rig(tmp_path, options):
+    with pytest.raises(ValueError, match="cycle\n"), open_rig(str(tmp_path), options):
         pass
 
 

@@ -84,7 +84,7 @@ def _print_summary(summary: Summary, out: Path) -> None:
     table = Table.grid(padding=(0, 3))
     for figure in key_figures(summary):
         table.add_row(figure.label, figure.value, figure.detail)
-    table.add_row("Pool", f"{summary.pool_eur:.2f} EUR", "shared by Shapley value")
+    table.add_row("Paid to members", f"{summary.pool_eur:.2f} EUR", "after the aggregator's share")
     for site, payout_eur in summary.payouts_eur.items():
         table.add_row(f"  payout to {site}", f"{payout_eur:.2f} EUR")
     console.print(table)

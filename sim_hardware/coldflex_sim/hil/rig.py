@@ -79,10 +79,10 @@ class Rig:
 
 @contextmanager
 def open_rig(
-    folder: Path, options: Options | None = None, server: MqttServer | None = None
+    folder: str | Path, options: Options | None = None, server: MqttServer | None = None
 ) -> Iterator[Rig]:
     """With the gateway's state and the cloud's database in `folder`, which should be new."""
-    options = options or Options()
+    folder, options = Path(folder), options or Options()
     clock = ManualClock(options.start.astimezone(UTC))
     plant = Plant([options.design or design_store(options.seed, options.cases)], clock.now())
     with start_blocking_portal() as portal, ExitStack() as stack:

@@ -193,11 +193,14 @@ class Store:
 
     def _check(self, case: int, parameter: Parameter, value: float) -> None:
         cases = self.design.cases
-        lowest, highest = {
+        ranges = {
             "setpoint": (cases.lowest_setpoint_c[case], cases.highest_setpoint_c[case]),
             "differential": (0.1, 20.0),
             "main_switch": (-1, 1),
-        }[parameter]
+        }
+        if parameter not in ranges:
+            raise ValueError(f"there is no parameter {parameter!r}: choose {', '.join(ranges)}")
+        lowest, highest = ranges[parameter]
         if not lowest <= value <= highest:
             raise RefusedError(f"{parameter} {value} is outside {lowest} to {highest}")
 
