@@ -96,24 +96,37 @@ def test_the_correction_makes_up_the_past_and_counts_on_part_of_what_others_give
     """With 30 kW in the first third, 50 take 60 in the rest. 20 uncalled stores keep up 3/4."""
     mean_kw, recent_kw = np.array([10.0] + [1.0] * 20), np.array([99.0] + [0.4] * 20)
     progress, called = Progress(mean_kw, recent_kw, np.full(21, np.nan)), np.arange(21) == 0
-    assert asked_kw(progress, 45.0 * called, called, 50, 1 / 3) == pytest.approx(60 - 6)
+    assert asked_kw(progress, 45.0 * called, called, 50, 1 / 3, 0.5) == pytest.approx(60 - 6)
 
 
-@pytest.mark.parametrize(("elapsed", "wanted_kw"), [(0.2, 50 - 6.5 + 2), (0.6, 50 - 8.5 + 2)])
+@pytest.mark.parametrize(("elapsed", "wanted_kw"), [(0.2, 50 - 6.5 + 3), (0.6, 50 - 8.5 + 3)])
 def test_what_stores_foresee_replaces_their_recent_power(elapsed, wanted_kw):
     """The uncalled store foresees giving 10 kW, and a called one 16 of its 20. One says nothing."""
     progress = Progress(np.array([0.0, 25, 25]), np.zeros(3), np.array([10, 16, np.nan]))
     tasks_kw = np.array([0.0, 20, 20])
-    assert asked_kw(progress, tasks_kw, tasks_kw > 0, 50, elapsed) == pytest.approx(wanted_kw)
+    assert asked_kw(progress, tasks_kw, tasks_kw > 0, 50, elapsed, 0.5) == pytest.approx(wanted_kw)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("sign", "load", "again_kw"), [(1, 0.3, 3), (1, 0.85, 4), (1, 1, 5), (1, 9, 5), (-1, 1, 2)]
+)
+def test_more_of_a_foreseen_miss_is_asked_again_when_few_stores_have_room(sign, load, again_kw):
+    """The one store is on course so far, but foresees 4 kW too little."""
+    tasks_kw = np.array([sign * 40.0])
+    progress = Progress(tasks_kw, tasks_kw, np.array([sign * 36.0]))
+    wanted_kw = asked_kw(progress, tasks_kw, tasks_kw != 0, sign * 40, 0.5, load)
+    assert wanted_kw == pytest.approx(sign * (40 + again_kw))
+
+
 @pytest.mark.parametrize("lie", [1, -1])
-@pytest.mark.parametrize(("tasks_kw", "moved_kw"), [((0.0, 40), 0.85 * 10), ((20.0, 20), 0.5 * 10)])
+@pytest.mark.parametrize(
+    ("sign", "tasks_kw", "moved_kw"),
+    [(1, (0.0, 40), 8.5), (-1, (0.0, 40), 8.5), (1, (20.0, 20), 7.5), (-1, (20.0, 20), 5)],
+)
 def test_one_stores_word_counts_for_at_most_a_quarter_of_the_order(sign, lie, tasks_kw, moved_kw):
     tasks_kw = sign * np.array(tasks_kw)
     progress = Progress(tasks_kw, tasks_kw, np.array([-9000.0 * lie, np.nan]))
-    wanted_kw = asked_kw(progress, tasks_kw, tasks_kw != 0, sign * 40, 0.5)
+    wanted_kw = asked_kw(progress, tasks_kw, tasks_kw != 0, sign * 40, 0.5, 0.5)
     assert wanted_kw == pytest.approx(sign * 40 + lie * moved_kw)
 
 
@@ -131,10 +144,13 @@ def test_no_task_asks_for_more_power_than_a_message_can_hold():
 
 
 def test_a_store_that_foresees_missing_its_task_raises_the_gain():
-    """On the ramp after 5 minutes, it was asked for 1.2 - 1/8 of 60 kW and foresees 52.5."""
+    """On the ramp after 5 minutes, it was asked for 1.2 - 1/8 of 60 kW and foresees 52.5.
+
+    That is just what is needed, and 3/4 of the 12 kW that it misses come on top: 61.5 kW.
+    """
     fleet = Fleet(QH + 5 * MINUTE, ("a",), (None,), np.array([True]), np.array([True]))
     given = run_of(60, [90]), fleet, shares_of(60), 1.2, {"a": steady(55, 5)}, np.zeros(1)
-    assert decide_dispatch(*given, MarketRules(), {"a": 47.5}).gain == pytest.approx(1.1)
+    assert decide_dispatch(*given, MarketRules(), {"a": 47.5}).gain == pytest.approx(1.15)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from coldflex_cloud.decisions.margins import USUAL_LOAD
 from coldflex_cloud.models.metering import mean_power_kw
 from coldflex_shared.arrays import Bools, Floats
 
@@ -13,9 +14,8 @@ _RECENT_S = 180.0
 _STORES_OF_EQUAL_ERRORS = 20
 # Of what an uncalled store foresees, the share that comes true: at first, and at best.
 _FIRST_TRUST, _MOST_TRUST = 0.45, 0.85
-# A called store that foresees missing its task is out of room, or finds no write worth making.
-# This share of what it will miss is asked again, so that it or another store acts in time.
-_ASKED_AGAIN = 0.5
+# See `_share_asked_again`. Up orders have a value at the usual load, and one at all the headroom.
+_AGAIN_DOWN, _AGAIN_UP = 0.5, (0.75, 1.25)
 # Of the order: the furthest that one store's word may lie from its meter or its task.
 _ONE_STORES_SAY = 0.25
 
@@ -55,12 +55,12 @@ def measure_progress(
 
 
 def asked_kw(
-    progress: Progress, tasks_kw: Floats, called: Bools, due_kw: float, elapsed: float
+    progress: Progress, tasks_kw: Floats, called: Bools, due_kw: float, elapsed: float, load: float
 ) -> float:
     """What to ask of the called stores from now on, for the quarter's mean to come out at `due_kw`.
 
-    `tasks_kw` is what each was last asked for over the rest of the quarter, and `elapsed` the share
-    of the quarter gone.
+    `tasks_kw` is what each was last asked for over the rest of the quarter, `elapsed` the share of
+    the quarter gone, and `load` the share of the fleet's headroom that the order takes.
     """
     needed_kw = (due_kw - progress.mean_kw.sum() * elapsed) / (1 - elapsed)
     shown_kw, say_kw = np.where(called, tasks_kw, progress.recent_kw), _ONE_STORES_SAY * abs(due_kw)
@@ -70,7 +70,17 @@ def asked_kw(
     by_chance_kw = _persistence(int(silent.sum())) * progress.recent_kw[silent].sum()
     by_chance_kw += trust * foreseen_kw[~called & foresees].sum()
     missed_kw = (tasks_kw - foreseen_kw)[called & foresees].sum()
-    return float(needed_kw - by_chance_kw + _ASKED_AGAIN * missed_kw)
+    return float(needed_kw - by_chance_kw + _share_asked_again(due_kw, load) * missed_kw)
+
+
+def _share_asked_again(due_kw: float, load: float) -> float:
+    """Of what called stores foresee missing, so that they or others act in time.
+
+    Such a store is out of room, or finds no write worth making. The nearer an up order is to all
+    the headroom, the fewer stores can answer a further request, so the larger it must be. Stores
+    draw more in a down order than they foresee, so there a large request would overshoot.
+    """
+    return float(np.interp(load, (USUAL_LOAD, 1.0), _AGAIN_UP)) if due_kw > 0 else _AGAIN_DOWN
 
 
 def _persistence(stores: int) -> float:

@@ -98,6 +98,7 @@ def _corrected_gain(
         called=(shares_kw[:, index] != 0) & fleet.controllable,
         due_kw=float(ramp(run.ordered_kw)[index]),
         elapsed=(fleet.now - quarter) / QUARTER,
+        load=abs(ordered_kw) / max(run.headroom_kw[:, index].sum(), 1e-9),
     )
     return float(np.clip(1 + total_kw / ordered_kw - on_ramp, *_GAIN_RANGE))
 
