@@ -38,20 +38,28 @@ def _check_named_zone(table: Table, zone: str) -> None:
         return  # each zone has a column of its own
     folder = table.path.parent.name
     places = [" ".join(table.header), table.title, *table.properties.values(), table.path.name]
+    is_stated = False
     for text in (*places, folder if zone_of(folder) else ""):
         if (named := zones_in(text)) and zone not in named:
             raise WrongZone(f"{table.path}: '{text[:80]}' is for {named[0]}, not for {zone}")
-    for remarks in table.columns:
-        _check_remarks(remarks, zone)
+        is_stated |= bool(named)
+    in_columns = (cell for column in table.columns for cell in _WORDS.findall(column.text))
+    remarks = dict.fromkeys((*table.margin, *in_columns))
+    is_stated |= any(zone_of(cell) == zone for cell in remarks)
+    for cell in remarks:
+        if (named := _zones_claimed(cell, is_stated)) and zone not in named:
+            raise WrongZone(f"{table.path}: '{cell[:80]}' is for {named[0]}, not for {zone}")
 
 
-def _check_remarks(column: Column, zone: str) -> None:
-    """Only a zone's own name counts, since a remark may mention a country, and FR may be Friday."""
-    for cell in dict.fromkeys(_WORDS.findall(column.text)):
-        named = [name for name in zones_in(cell) if _ZONE_NAME.search(name)]
-        if named and zone not in named:
-            place = column.table.place(column.texts().index(cell))
-            raise WrongZone(f"{place}: '{cell[:80]}' is for {named[0]}, not for {zone}")
+def _zones_claimed(remark: str, is_zone_stated: bool) -> list[str]:
+    """A cell that is only a zone's name always counts, but not a bare code: FR may be Friday.
+
+    In a sentence, a zone may be a neighbour that is merely mentioned. It counts if the file's own
+    zone is stated nowhere, and a country never does.
+    """
+    if (whole := zone_of(remark)) and not re.fullmatch("[A-Z]{2,3}", whole):
+        return [whole]
+    return [] if is_zone_stated else [name for name in zones_in(remark) if _ZONE_NAME.search(name)]
 
 
 def _zone_column(table: Table) -> Column | None:

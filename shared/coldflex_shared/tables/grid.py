@@ -61,13 +61,14 @@ def build_table(
     title = " ".join(cell for _, cells in islice(rows, header_index) for cell in cells if cell)
     header = next(rows)[1]
     grid_width = len(header)
-    notes: list[str] = []
+    margin: list[str] = []
     while not header[-1].strip() or (len(header) > 2 and _AREA_LABEL.fullmatch(header[-1].strip())):
         title, header = f"{title} {header[-1]}".strip(), header[:-1]
     if grid_width > len(header):
-        rows = _without_margin(rows, len(header), grid_width, exact_cells, notes)
+        rows = _without_margin(rows, len(header), grid_width, exact_cells, margin)
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
+    notes: list[str] = []
     body = _body(f"{path}, {line_word}", rows, header, notes)
     lines: list[int] = []
     pieces: list[list[str]] = [[] for _ in header]
@@ -85,6 +86,7 @@ def build_table(
         line_word=line_word,
         title=title,
         properties={"notes": " ".join(notes)} if notes else {},
+        margin=tuple(dict.fromkeys(margin)),
     )
 
 
@@ -97,27 +99,23 @@ def join_cells(cells: Sequence[str]) -> str:
 
 
 def _without_margin(
-    rows: Iterable[Row], width: int, grid_width: int, exact_cells: bool, notes: list[str]
+    rows: Iterable[Row], width: int, grid_width: int, exact_cells: bool, margin: list[str]
 ) -> Iterator[Row]:
     """Cells under no heading are a user's own sums; in text, only if an empty column parts them.
 
-    Their words join `notes`.
+    Those that start with a letter join `margin`.
     """
     for line, cells in rows:
         if exact_cells or (width < len(cells) <= grid_width and not cells[width].strip()):
-            notes += [text for cell in cells[width:] if (text := cell.strip()) and _has_words(text)]
+            margin += [text for cell in cells[width:] if (text := cell.strip())[:1].isalpha()]
             cells = cells[:width]
         yield line, cells
-
-
-def _has_words(cell: str) -> bool:
-    return not _VALUE.fullmatch(cell[:60])
 
 
 def _body(place: str, rows: Iterable[Row], header: list[str], notes: list[str]) -> Iterator[Row]:
     """Rows as wide as the header. Empty rows and repeated headers go; remarks join `notes`."""
     width = len(header)
-    note_line = None
+    note_line, above = None, ""
     for line, cells in rows:
         # Nearly every row is full and starts with a digit; only the others need a closer look.
         if len(cells) != width or not cells[0][:1].isdigit() or note_line:
@@ -127,7 +125,7 @@ def _body(place: str, rows: Iterable[Row], header: list[str], notes: list[str]) 
             if filled[0].startswith("# "):
                 notes += filled
                 continue
-            if _is_note(filled):
+            if _is_note(filled, above):
                 note_line = note_line or line
                 notes += filled
                 continue
@@ -135,15 +133,16 @@ def _body(place: str, rows: Iterable[Row], header: list[str], notes: list[str]) 
                 raise InputError(f"{place} {note_line}: text in the middle of the table")
             _check_width(f"{place} {line}", cells, width)
             cells = cells[:width]
+        above = cells[0]
         yield line, cells
 
 
-def _is_note(filled: list[str]) -> bool:
-    """A remark is one cell, or starts with a label, as in "Source: Nord Pool, read in May"."""
+def _is_note(filled: list[str], above: str) -> bool:
+    """Under a date, "Source: Nord Pool, 2026" is a remark. Under a name, it may be data."""
     first = filled[0]
     is_words = first[0].isalpha() and not looks_like_date(first)
-    is_sentence = ": " in first and all(map(_has_words, filled))
-    return is_words and (len(filled) == 1 or first.endswith(":") or is_sentence)
+    is_labelled = first.endswith(":") or (": " in first and looks_like_date(above))
+    return is_words and (len(filled) == 1 or is_labelled)
 
 
 def _check_width(place: str, cells: list[str], width: int) -> None:

@@ -34,6 +34,8 @@ class Table:
     # What stood above the header; and beside the records of a JSON reply, or below the rows.
     title: str = ""
     properties: Mapping[str, str] = field(default_factory=dict)
+    margin: tuple[str, ...] = ()
+    """The words in cells beside the table."""
     usual_decimal_mark: str | None = None
     day_first: bool = False
     """Set by a reader that knows the layout; otherwise the dates must show their order."""

@@ -143,14 +143,15 @@ def test_no_task_asks_for_more_power_than_a_message_can_hold():
     assert {segment.power_kw for segment in task} == {100_000}
 
 
-def test_a_store_that_foresees_missing_its_task_raises_the_gain():
+@pytest.mark.parametrize(("headroom_kw", "gain"), [(90, 1.15), (60, 1.25)])
+def test_a_store_that_foresees_missing_its_task_raises_the_gain(headroom_kw, gain):
     """On the ramp after 5 minutes, it was asked for 1.2 - 1/8 of 60 kW and foresees 52.5.
 
-    That is just what is needed, and 3/4 of the 12 kW that it misses come on top: 61.5 kW.
+    That is just what is needed. Of the 12 kW that it misses, 9 come on top, or 15 with no room.
     """
     fleet = Fleet(QH + 5 * MINUTE, ("a",), (None,), np.array([True]), np.array([True]))
-    given = run_of(60, [90]), fleet, shares_of(60), 1.2, {"a": steady(55, 5)}, np.zeros(1)
-    assert decide_dispatch(*given, MarketRules(), {"a": 47.5}).gain == pytest.approx(1.15)
+    given = run_of(60, [headroom_kw]), fleet, shares_of(60), 1.2, {"a": steady(55, 5)}, np.zeros(1)
+    assert decide_dispatch(*given, MarketRules(), {"a": 47.5}).gain == pytest.approx(gain)
 
 
 @pytest.mark.parametrize(

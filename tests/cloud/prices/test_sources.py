@@ -151,14 +151,24 @@ def test_sums_beside_a_table_are_no_part_of_it(tmp_path):
 def test_a_zone_named_beside_a_workbooks_table_is_refused(tmp_path):
     rows = [["time_utc", "price_eur"], ["2025-01-13 10:00", 5, None, "Area", "SE4"]]
     (tmp_path / "a.xlsx").write_bytes(xlsx_bytes("Prices", rows))
-    with pytest.raises(InputError, match="'Area SE4' is for SE4, not for DK2"):
+    with pytest.raises(InputError, match="'SE4' is for SE4, not for DK2"):
         read_prices([tmp_path / "a.xlsx"], "DK2")
 
 
-@pytest.mark.parametrize("remark", ["FR", "cable to Sweden down", "DK2 as SE4"])
-def test_a_remark_that_names_no_other_zone_alone_is_accepted(tmp_path, remark):
-    text = f"time_utc,price_eur,note\n2025-01-13 10:00,5,\n2025-01-13 11:00,6,{remark}\n"
-    assert listed(read(tmp_path, text)) == ["01-13 10:00 60 5.0", "01-13 11:00 60 6.0"]
+@pytest.mark.parametrize("heading", ["note,", ","])
+@pytest.mark.parametrize(
+    ("name", "remark"),
+    [
+        ("a.csv", "FR"),
+        ("a.csv", "cable to Sweden down"),
+        ("a.csv", "DK2 as SE4"),
+        ("DK2.csv", "cable to SE4 down"),
+    ],
+)
+def test_a_remark_that_only_mentions_a_neighbour_is_accepted(tmp_path, heading, name, remark):
+    cells = f",{remark}" if heading == "," else f"{remark},"
+    text = f"time_utc,price_eur,{heading}\n2025-01-13 10:00,5,,\n2025-01-13 11:00,6,{cells}\n"
+    assert listed(read(tmp_path, text, name)) == ["01-13 10:00 60 5.0", "01-13 11:00 60 6.0"]
 
 
 def test_a_folder_skips_other_kinds_but_not_a_broken_price_file(tmp_path):
@@ -210,6 +220,8 @@ def test_a_day_of_zeros_is_a_gap_that_a_later_file_fills(tmp_path):
         ("time_utc,price_eur,MapCode\n2025-01-13 10:00,5,AT\n", "prices.csv", "AT"),
         ("time_utc,price_eur,note\n2025-01-13 10:00,5,Spot SE4\n", "prices.csv", "SE4"),
         ("time_utc,price_eur,,,\n2025-01-13 10:00,5,,Area,NO2\n", "prices.csv", "NO2"),
+        ("time_utc,price_eur,,,\n2025-01-13 10:00,5,,Area,Norway\n", "DK2.csv", "NORWAY"),
+        ("time_utc,price_eur,,\n2025-01-13 10:00,5,,as DK2\n# area: SE4\n", "a.csv", "SE4"),
         (f"{PLAIN}Source: Nord Pool, area SE3\n", "prices.csv", "SE3"),
     ],
 )

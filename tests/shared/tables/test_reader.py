@@ -31,7 +31,7 @@ SAVED_AS = {
     "empty rows": DANISH.replace("\n", "\n;\n\n").encode(),
     "trailing separators": DANISH.replace("\n", ";;\n").encode(),
     "footnote": f"{CLEAN}\nSource: the logger\n".encode(),
-    "footnote with a comma": f"{CLEAN}Source: the logger, read in May, by us\n".encode(),
+    "footnote with a comma": f"{CLEAN}Source: the logger, read in May, 2026\n".encode(),
     "repeated header": CLEAN.replace("-1.5\n", "-1.5\ntime_utc,køl_c\n").encode(),
     "typographic minus": CLEAN.replace("-1.5", "−1.5").encode(),
     "words for missing": CLEAN.replace(",\n", ",N/A\n").encode(),
@@ -56,9 +56,9 @@ def test_every_way_of_saving_reads_as_the_clean_file(way, expect):
     assert_is_the_clean_table(parse_table("log.csv", SAVED_AS[way], expect))
 
 
-def test_a_reading_whose_name_has_a_colon_is_no_footnote():
-    text = "sensor,time_utc,value\nCase 1: air,2026-02-13 10:00,-20\n"
-    assert parse_table("log.csv", text.encode(), ()).column("sensor").texts() == ["Case 1: air"]
+def test_a_row_whose_name_has_a_colon_is_no_footnote():
+    text = b"name,kind,unit\nMilk,chilled,1\nAisle 3: fish,chilled,\n"
+    assert parse_table("cases.csv", text, ()).column("name").texts() == ["Milk", "Aisle 3: fish"]
 
 
 def save_workbook(path, **sheets):
