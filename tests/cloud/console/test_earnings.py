@@ -4,6 +4,7 @@ import csv
 import io
 from collections import Counter
 from dataclasses import fields, replace
+from datetime import date
 from decimal import Decimal
 
 import lxml.html
@@ -139,8 +140,8 @@ def test_the_pages_and_the_statement_give_the_same_figures(office):
         assert office.get(path, "nord", member="Sø", **PERIOD).status_code == 403
     page = text_of(office.get("/activations/2026-02-10T09:00:00Z"))
     assert "Paid for it10.80 EUR" in page and "Imbalance price100 EUR/MWh" in page
-    # In this quarter, 10 kWh that were bought at 100 EUR/MWh were not billed to any member.
-    assert "Capacity0.50 EUREnergy and fees−1.00 EUR" in page and "result10.30 EUR" in page
+    # The quarter has 0.50 of capacity, and 10 kWh bought at 100 EUR/MWh that no member drew.
+    assert "Capacity, energy, fees−0.50 EUR" in page and "result10.30 EUR" in page
     assert "Activations9.60 EUR" in text_of(office.get("/activations"))
     assert "08:00−1.02−1.50300100" in text_of(office.get("/market", day=D)).replace(" ", "")
 
@@ -209,6 +210,23 @@ def test_the_files_hold_the_rows_as_numbers(office):
 
 def sheet_of(content):
     return CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python()
+
+
+@sqlite_only
+def test_the_short_spring_day_has_its_92_quarters_in_the_page_and_the_file(office):
+    day, rig = date(2026, 3, 29), office.rig
+    rig.prices = RoundPrices(around=day)
+    flat = np.full((1, 92), 100.0)
+    with rig.engine.begin() as db:
+        write_positions(db, day_start(day), day_ahead_kw=flat[0])
+        columns = dict.fromkeys(("day_ahead_kw", "baseline_kw", "metered_kw"), flat)
+        write_site_quarters(db, day_start(day), ["s0"], **columns)
+    rig.clock.advance((at("01:00", day + DAY) - rig.clock.now()).total_seconds())
+    settle(office, day)
+    rows = rows_of(office.get("/downloads/earnings", by="quarter", **{"from": day, "to": day}))
+    assert [row["time_local"][-5:] for row in rows[7:9]] == ["01:45", "03:00"]
+    assert sum(Decimal(row["energy_kwh"] or 0) for row in rows) == 2300
+    assert "Energy2,300 kWh" in text_of(office.get("/earnings", by="quarter", day=day))
 
 
 def test_a_members_components_are_what_the_game_says_it_earns_alone():

@@ -36,9 +36,9 @@ def at(wall, day=D):
 
 
 class RoundPrices:
-    def __init__(self):
+    def __init__(self, around=D):
         values = {series: np.full(96 * 12, price) for series, price in ROUND_PRICES.items()}
-        self._history = PriceHistory("DK2", day_start(D - 8 * DAY), values, synthetic=True)
+        self._history = PriceHistory("DK2", day_start(around - 8 * DAY), values, synthetic=True)
         self.known_at = self._history.known_at
 
     def refresh(self, now):
