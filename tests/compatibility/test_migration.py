@@ -49,9 +49,10 @@ def test_the_released_database_takes_names_and_explains_its_day(new_database_url
     engine.dispose()
     assert [(one.name, one.address) for one in sites] == [("Nørrebro", None), (None, None)]
     assert NOT_ITEMISED in fleet.notes and all(NOT_ITEMISED in one.notes for one in members)
-    total = Earnings.of("day", fleet.total)
+    assert not fleet.provisional
+    total = Earnings.of("day", fleet.total, is_settled=True)
     assert total.components_eur["day_ahead"] == round(booked["day_ahead"], 2) < 0
     assert total.payout_eur == -booked["payout"] != 0
     for rows in (fleet.rows.values(), [one.total for one in members]):
-        paid_eur = sum(Earnings.of("", parts).payout_eur for parts in rows)
+        paid_eur = sum(Earnings.of("", parts, is_settled=True).payout_eur for parts in rows)
         assert paid_eur == pytest.approx(total.payout_eur, abs=1e-9)
