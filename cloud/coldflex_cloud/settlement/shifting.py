@@ -19,7 +19,7 @@ REFERENCE = (
     "to draw at constant setpoints, as warm as the food's limits allow, less the spot cost of what "
     "was metered. It counts the quarters in which a store was steered and metered, and leaves out "
     "the grid tariff and the cold that is stored or used up. It is already in the energy bill, and "
-    "is not paid out. On simulated stores it overstated the true gain by a tenth to two fifths."
+    "is not paid out. On simulated stores it overstated the true gain by up to about a third."
 )
 
 
