@@ -10,7 +10,6 @@ import numpy as np
 from coldflex_edge.control.activation_cost import activation_cost
 from coldflex_edge.control.alarms import IGNORED_ALARM_AFTER_S, CaseAlarms
 from coldflex_edge.control.answers import Answerer, pose
-from coldflex_edge.control.correction import ForecastCorrection
 from coldflex_edge.control.dispatched import dispatched_paths
 from coldflex_edge.control.flexibility import Flexible
 from coldflex_edge.control.forecast import Forecast, forecast_of, make_plan
@@ -21,6 +20,7 @@ from coldflex_edge.control.pack_guard import Pulse
 from coldflex_edge.control.pack_headroom import Sheddable
 from coldflex_edge.control.pack_tracking import track_at_packs
 from coldflex_edge.control.planner import POLICY_LASTS, Inputs, Planner
+from coldflex_edge.control.published import PublishedPower, simulated_kw
 from coldflex_edge.control.situation import (
     HORIZON,
     Situation,
@@ -93,7 +93,7 @@ class Controller:
         self._planner = Planner(spec)
         self._flexible: Mapping[str, Flexible] = {}
         self._sheddable: Sequence[Sheddable] = ()
-        self._correction = ForecastCorrection()
+        self._published = PublishedPower()
         self._quarter: int | None = None
         self._order: Order | None = None
         self._planned_for: object = None
@@ -214,12 +214,12 @@ class Controller:
     def _judge_forecast(self, now: datetime) -> None:
         before, self._quarter = self._quarter, quarter_number(now)
         if self._order is not None:
-            self._correction.forget()
+            self._published.forget()
         if before == self._quarter - 1:
             meter, past_s = self._estimator.meter, (now - floor_to(now)).total_seconds()
             drawn_kwh = meter.energy_kwh(past_s + 3600 * QUARTER_H) - meter.energy_kwh(past_s)
             metered_kw = drawn_kwh / QUARTER_H if meter.metered else None
-            self._correction.judge(self._quarter - 1, metered_kw, self._estimator.split.cooling_kw)
+            self._published.judge(self._quarter - 1, metered_kw, self._estimator.split.cooling_kw)
 
     def _replan(
         self,
@@ -276,7 +276,7 @@ class Controller:
             self._planner.drop()
         else:
             self._planner.update(situation, inputs, self._writes_left)
-        forecast, offering = self._forecast(now, situation, segments, mode, far is None)
+        forecast, near_kw, offering = self._forecast(now, situation, segments, mode, far is None)
         if far is None:
             self._far = _FarLook(situation, forecast, footing, rooms_k)
         else:
@@ -284,7 +284,8 @@ class Controller:
         cost = activation_cost(situation, self._planner, offering, self._writes_left)
         priced = len(prices.price_eur_per_mwh) - (start - prices.start) // QUARTER if prices else 0
         forecast = forecast.first(max(priced, DAY_QUARTERS))
-        return make_plan(now, situation, forecast, self._correction, cost)
+        power_kw = self._published.power_kw(quarter_number(start), forecast.power_kw, near_kw)
+        return make_plan(now, situation, forecast, power_kw, cost)
 
     def _footing(self, name: str) -> object:
         """What a case's envelope rests on, apart from what drifts slowly."""
@@ -301,8 +302,11 @@ class Controller:
         segments: tuple[Segment, ...],
         mode: AskedMode,
         is_far: bool,
-    ) -> tuple[Forecast, list[str]]:
-        """With the cases that may be dispatched."""
+    ) -> tuple[Forecast, Floats | None, list[str]]:
+        """With the published quarters' simulated power, and the cases that may be dispatched.
+
+        In a dispatch the setpoints are chosen as it goes, so there is no schedule to simulate.
+        """
         deaf = {n for n, alarms in self._alarms.items() if alarms.ignored_s > IGNORED_ALARM_AFTER_S}
         scheduled = [n for n in self._planner.setpoints_c if mode == "control" and n not in deaf]
         able = [
@@ -328,7 +332,8 @@ class Controller:
         offering = [name for name in able if name in scheduled and not self._planner.failing]
         with_cold_store = is_far and mode == "control"
         forecast = forecast_of(situation, paths, offering, self._spec.rack_kw, with_cold_store)
-        return forecast, offering
+        near_kw = None if segments else simulated_kw(now, self._estimator, setpoints_c)
+        return forecast, near_kw, offering
 
     def _answer(
         self, now: datetime, question: Question | None, own_c: Mapping[str, float]

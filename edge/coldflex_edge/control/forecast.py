@@ -6,9 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from coldflex_edge.control.correction import ForecastCorrection
 from coldflex_edge.control.flexibility import as_kw, cold_store, headroom_kw
-from coldflex_edge.control.horizon import quarter_number
 from coldflex_edge.control.outlook import Path, power_kw
 from coldflex_edge.control.pack_headroom import beyond_setpoints_kw, planned_steps_kw
 from coldflex_edge.control.situation import Situation
@@ -80,11 +78,11 @@ def make_plan(
     now: datetime,
     situation: Situation,
     forecast: Forecast,
-    correction: ForecastCorrection,
+    expected_kw: Floats,
     cost: ActivationCost | None,
 ) -> Plan:
-    total_kw = correction.corrected(quarter_number(forecast.start), forecast.power_kw)
-    total_kw = np.maximum(total_kw, situation.base_kw)
+    """The first of `expected_kw` is that of what is left of the quarter."""
+    total_kw = np.maximum(expected_kw, situation.base_kw)
     total_kw[0] = (situation.drawn_kwh + total_kw[0] * situation.first_h) / QUARTER_H
     return Plan(
         made_at=now,
