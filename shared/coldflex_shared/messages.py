@@ -195,6 +195,9 @@ class Reserve(Command):
     shortfall_eur_per_mw_h: float | None = Field(
         default=None, gt=0, le=100_000, description="A store holds all that costs it less."
     )
+    paid_eur_per_mw_h: float | None = Field(
+        default=None, ge=0, le=100_000, description="What the reserve earns, on average."
+    )
 
 
 class Scenario(Part):

@@ -1,6 +1,6 @@
 """After 13:00: the price that the stores are sent, and the reserve that each is told to hold."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -19,6 +19,8 @@ from coldflex_shared.timegrid import QUARTER, day_start, quarters_in
 
 LEAST_SHORTFALL_EUR_PER_MW_H = 150.0
 SHORTFALL_PER_PRICE = 1.5
+# The most that a message can carry.
+_MOST_EUR_PER_MW_H = 100_000.0
 
 
 def decide_signal(
@@ -53,7 +55,14 @@ def shortfall_eur_per_mw_h(awards: Iterable[Award]) -> float:
     would have them spend their writes on the last watt, and then hold less.
     """
     dearest = max((award.price_eur_per_mw_h for award in awards), default=0.0)
-    return max(LEAST_SHORTFALL_EUR_PER_MW_H, SHORTFALL_PER_PRICE * dearest)
+    return min(max(LEAST_SHORTFALL_EUR_PER_MW_H, SHORTFALL_PER_PRICE * dearest), _MOST_EUR_PER_MW_H)
+
+
+def paid_eur_per_mw_h(awards: Sequence[Award]) -> float:
+    """The awards' mean price, against which stores weigh the writes that reserve depends on."""
+    sold_kw = sum(award.quantity_kw for award in awards)
+    paid = sum(award.quantity_kw * award.price_eur_per_mw_h for award in awards)
+    return round(min(max(paid / sold_kw, 0.0), _MOST_EUR_PER_MW_H), 2) if sold_kw else 0.0
 
 
 def share_reserve_kw(

@@ -6,7 +6,11 @@ from datetime import datetime, timedelta
 import numpy as np
 import sqlalchemy as sa
 
-from coldflex_cloud.decisions.signal import share_reserve_kw, shortfall_eur_per_mw_h
+from coldflex_cloud.decisions.signal import (
+    paid_eur_per_mw_h,
+    share_reserve_kw,
+    shortfall_eur_per_mw_h,
+)
 from coldflex_cloud.markets.products import DIRECTIONS
 from coldflex_cloud.models.fleet import Fleet
 from coldflex_cloud.prices.history import Series
@@ -167,7 +171,8 @@ class Broadcaster:
                     write_positions(db, start + span.start * QUARTER, **told)
         write_assigned(db, start, fleet.sites, held_kw, fleet.now)
         db.commit()
-        shortfall = shortfall_eur_per_mw_h(read_awards(db, start, _QUARTERS))
+        awards = read_awards(db, start, _QUARTERS)
+        shortfall, paid = shortfall_eur_per_mw_h(awards), paid_eur_per_mw_h(awards)
         return [
             Outgoing(
                 site,
@@ -180,6 +185,7 @@ class Broadcaster:
                     up_kw=up_kw[index].tolist(),
                     down_kw=down_kw[index].tolist(),
                     shortfall_eur_per_mw_h=shortfall,
+                    paid_eur_per_mw_h=paid,
                 ),
             )
             for index, site in enumerate(fleet.sites)

@@ -6,8 +6,9 @@ import numpy as np
 
 from coldflex_edge.control.flexibility import rebound_share
 from coldflex_edge.control.planner import STEP, Planner
-from coldflex_edge.control.problem import Terms, singles, write_scarcity
+from coldflex_edge.control.problem import Terms, singles
 from coldflex_edge.control.situation import PUBLISHED, Situation
+from coldflex_edge.control.write_price import write_prices
 from coldflex_shared.messages import ActivationCost
 from coldflex_shared.timegrid import QUARTER
 
@@ -36,11 +37,12 @@ def activation_cost(
     )
     worth = (as_planned - colder) / (COLDER_K * problem.cases.quick_kwh_per_k)
     rows, minutes = [], Terms.under(solved.inputs.reserve).activation_minutes
+    midway = [writes_left.get(name, 0) - WRITES_A_CASE / 2 for name in situation.flexible]
+    prices = write_prices(problem, step, list(situation.flexible.values()), midway)[:, 0]
     for row, (name, case) in enumerate(situation.flexible.items()):
         if name in offering:
-            write_cost = problem.write_cost[row, 0] * write_scarcity(case, writes_left[name])
             rows.append(
-                (case.outlook.cooling_kw, rebound_share(case, minutes), worth[row, 0], write_cost)
+                (case.outlook.cooling_kw, rebound_share(case, minutes), worth[row, 0], prices[row])
             )
     size_kw, shares, worths, write_costs = np.array(rows, dtype=float).T
     tariff = planner.tariff_eur_per_mwh(situation.start + last * QUARTER, 1)[0]

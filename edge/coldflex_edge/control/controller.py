@@ -32,7 +32,8 @@ from coldflex_edge.control.situation import (
 )
 from coldflex_edge.control.store import CaseSpec, Commands, StoreSpec
 from coldflex_edge.control.targets import Order, order_of
-from coldflex_edge.control.tracking import Movable, can_leave_schedule, case_kw_under, track
+from coldflex_edge.control.tracking import Movable, case_kw_under, track
+from coldflex_edge.control.write_price import can_leave_schedule
 from coldflex_edge.estimation.food_margin import IDENTIFIED, UNIDENTIFIED, FoodMargin
 from coldflex_edge.estimation.samples import Sample
 from coldflex_edge.estimation.store import StoreEstimator

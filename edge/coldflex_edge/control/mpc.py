@@ -49,6 +49,8 @@ class Problem:
     """[quarter, up or down, case, 1]: the headroom to hold."""
     shortfall_price: float = 0.0
     """What missing it costs, in EUR per MW and hour."""
+    reserve_income: float = 0.0
+    """What holding it earns, likewise."""
     most_kw: Singles | None = None
     """[quarter, case, 1]: each case's share of the rack."""
 

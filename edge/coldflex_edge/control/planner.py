@@ -168,7 +168,7 @@ class Planner:
         first = (solved.start - situation.start) // QUARTER + step * STEP
         self._choose_at = situation.start + self._spec.replan_minutes * MINUTE
         standings = standings_at(situation, self.setpoints_c, first, writes_left)
-        start = start_of(standings, policy.problem)
+        start = start_of(standings, policy.problem, step)
         rollout = roll_out(policy, start, range(step, min(step + steps, policy.problem.steps)))
         for row, (name, standing) in enumerate(zip(situation.flexible, standings, strict=True)):
             chosen_c = _setpoints_c(

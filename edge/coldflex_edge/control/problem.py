@@ -11,6 +11,7 @@ from coldflex_edge.control.mpc import Problem
 from coldflex_edge.control.outlook import State, follow, power_kw
 from coldflex_edge.control.rollout import NO_LEVEL, Start
 from coldflex_edge.control.situation import Situation
+from coldflex_edge.control.write_price import write_prices
 from coldflex_shared.arrays import Floats
 from coldflex_shared.messages import Reserve
 
@@ -38,15 +39,15 @@ class Terms:
     is_on_call: bool = False
     shortfall_price: float = 800.0
     """In EUR per MW and hour. Where a cloud names none, reserve is held at nearly any cost."""
+    reserve_income: float = 0.0
 
     @classmethod
     def under(cls, reserve: Reserve | None) -> "Terms":
         if reserve is None:
             return cls()
         is_on_call = any(reserve.up_kw) or any(reserve.down_kw)
-        return cls(
-            reserve.minutes, is_on_call, reserve.shortfall_eur_per_mw_h or cls.shortfall_price
-        )
+        shortfall_price = reserve.shortfall_eur_per_mw_h or cls.shortfall_price
+        return cls(reserve.minutes, is_on_call, shortfall_price, reserve.paid_eur_per_mw_h or 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,7 @@ def problem_of(
         write_cost=singles(write_cost * np.maximum(USUAL_BUDGET / budgets, 1) ** 2),
         step=step,
         shortfall_price=terms.shortfall_price,
+        reserve_income=terms.reserve_income,
         price=singles(price[first:]),
     )
     if rack_share is None:
@@ -100,15 +102,15 @@ def problem_of(
     return replace(problem, most_kw=singles(rack_share[first:, None, None] * dynamics.cooling_kw))
 
 
-def start_of(standings: Sequence[Standing], problem: Problem) -> Start:
+def start_of(standings: Sequence[Standing], problem: Problem, step: int = 0) -> Start:
     states = singles([standing.state for standing in standings])
-    scarcity = [[write_scarcity(one.case, one.writes_left)] for one in standings]
+    cases, writes_left = [one.case for one in standings], [one.writes_left for one in standings]
     return Start(
         air_c=states[:, :1],
         food_c=states[:, 1:2],
         quick_food_c=states[:, 2:],
         level=np.array([[level_of(one.case, one.setpoint_c)] for one in standings]),
-        write_cost=problem.write_cost * singles(scarcity),
+        write_cost=write_prices(problem, step, cases, writes_left),
     )
 
 
@@ -119,11 +121,6 @@ def level_of(case: Flexible, setpoint_c: float) -> int:
     above_k = setpoint_c - levels_c[nearest]
     is_bound = levels_c[nearest] in (case.envelope.hold_c, case.envelope.high_c)
     return nearest if -SAME_LEVEL_K < above_k < (0.05 if is_bound else SAME_LEVEL_K) else NO_LEVEL
-
-
-def write_scarcity(case: Flexible, writes_left: int) -> float:
-    """Once half the day's budget is spent, writes grow dearer."""
-    return max(case.outlook.limits.writes_per_day / 2 / max(writes_left, 1), 1.0) ** 2
 
 
 def fixed_kw(situation: Situation) -> Floats:

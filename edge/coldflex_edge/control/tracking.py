@@ -13,9 +13,9 @@ import numpy as np
 
 from coldflex_edge.control.envelope import SLACK_K
 from coldflex_edge.control.flexibility import Flexible
-from coldflex_edge.control.problem import write_scarcity
 from coldflex_edge.control.targets import Order, Target, targets_of
 from coldflex_edge.control.thermostat_prediction import STEP_H, predict_thermostats
+from coldflex_edge.control.write_price import can_leave_schedule, write_scarcity
 from coldflex_edge.estimation.case import CaseEstimator
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_shared.arrays import Bools, Floats
@@ -34,8 +34,6 @@ FOOD_AHEAD_MIN = 5
 SETTLING_S = 240.0
 HASTE_COST = 4.0
 """In writes, for changing a setpoint again before its effect has shown at the meter."""
-KEPT_FOR_PRICES = 0.25
-"""The share of the write budget that no activation may touch, so that prices are still followed."""
 _PRESENT, _SCHEDULED = 0, 1
 
 
@@ -44,11 +42,6 @@ class Movable:
     case: Flexible
     scheduled_c: float
     writes_left: int
-
-
-def can_leave_schedule(case: Flexible, writes_left: int) -> bool:
-    """It takes a write to leave and one to return."""
-    return writes_left - 2 >= KEPT_FOR_PRICES * case.outlook.limits.writes_per_day
 
 
 def track(

@@ -5,7 +5,9 @@ import shutil
 import pytest
 import sqlalchemy as sa
 
+from coldflex_cloud.decisions.signal import paid_eur_per_mw_h, shortfall_eur_per_mw_h
 from coldflex_cloud.markets.folders import Mailbox
+from coldflex_cloud.markets.products import Award
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.markets.simulated_tso import SimulatedTso
 from coldflex_cloud.prices.history import Series
@@ -115,6 +117,21 @@ def test_a_new_fleet_sells_its_modelled_share_and_the_stores_are_told_to_hold_it
     assert (
         rig.rows(schema.positions, quarter=at("10:00"))[0].offered_up_kw == 60
     )  # beyond it, by choice
+
+
+def test_the_stores_are_told_what_their_reserve_earns(new_rig):
+    rig = whole_day(new_rig(start=at("07:10", EVE)))
+    reserves = [message for message in rig.stores["s0"].heard if isinstance(message, Reserve)]
+    assert {one.paid_eur_per_mw_h for one in reserves if any(one.up_kw)} == {30}
+
+
+@pytest.mark.parametrize(
+    ("sold", "paid", "shortfall"),
+    [([], 0, 150), ([(30, 10), (10, 210)], 60, 315), ([(1, 1e6)], 100_000, 100_000)],
+)
+def test_reserve_earns_its_awards_mean_price_within_what_a_message_carries(sold, paid, shortfall):
+    awards = [Award(at("10:00"), "up", kw, price) for kw, price in sold]
+    assert (paid_eur_per_mw_h(awards), shortfall_eur_per_mw_h(awards)) == (paid, shortfall)
 
 
 def test_tomorrows_prices_are_broadcast_only_once_published(rig):

@@ -43,6 +43,46 @@ def test_the_plan_an_hour_ahead_is_unbiased_and_follows_the_meter(two_days):
     assert np.corrcoef(*hourly)[0, 1] > 0.85
 
 
+def test_the_published_quarters_foresee_the_swing_after_a_change_of_setpoints():
+    choppy = prices(([20.0] * 8 + [500.0] * 8) * 24)
+    rigs = [Rig(seed).run(36, prices=choppy) for seed in range(4)]
+    quarters = quarters_from(START + DAY, 48)
+
+    def error_kw(lead):
+        errors = [
+            sum(rig.plans[q - lead * QUARTER].power_kw[lead] - rig.drawn_kw(q) for rig in rigs)
+            for q in quarters
+        ]
+        return np.std(errors)
+
+    assert error_kw(5) < 0.8 * error_kw(6)
+
+
+def test_a_store_that_holds_reserve_asks_more_for_an_activation_as_its_writes_run_out():
+    reserve = Reserve(
+        id="r",
+        issued_at=START,
+        expires_at=START + DAY,
+        start=START,
+        minutes=30,
+        up_kw=[0.7] * 96,
+        down_kw=[],
+        paid_eur_per_mw_h=50,
+    )
+
+    def writes_eur(reserve, writes_left):
+        rig = Rig().run(1, prices=FLAT, reserve=reserve)
+        left = dict.fromkeys(rig.store.names, writes_left)
+        rig.steered.guard.writes_left = lambda: left
+        return rig.run(
+            5 / 60, prices=FLAT, reserve=reserve
+        ).decision.plan.activation_cost.writes_eur
+
+    # Left without spare writes, each of the 2.5 costs 0.6 of what 0.7 kW earn in 22 hours.
+    assert writes_eur(reserve, 9) == pytest.approx(2.5 * 0.6 * 0.7 * 22 * 0.05, rel=0.2)
+    assert writes_eur(reserve, 24) < 0.05 > writes_eur(None, 9)
+
+
 def test_new_prices_leave_the_next_75_minutes_as_published():
     rig = Rig().run(2, prices=FLAT)
     before = rig.plans[START + 7 * QUARTER].power_kw[1:]

@@ -10,6 +10,7 @@ from coldflex_edge.control.outlook import State, follow, power_kw
 from coldflex_edge.control.problem import Standing, Terms, problem_of, setpoint_levels_c, start_of
 from coldflex_edge.control.rollout import roll_out
 from coldflex_edge.control.situation import HORIZON, survey
+from coldflex_edge.control.write_price import write_prices
 from coldflex_shared.merit_order import cheapest_first
 from coldflex_shared.messages import Question, Reserve, Scenario
 from coldflex_shared.timegrid import DAY, HOUR
@@ -32,6 +33,24 @@ def best_plan(cases, price, setpoints_c, rack_share=None):
         for case, setpoint_c in zip(cases, setpoints_c, strict=True)
     ]
     return problem, roll_out(solve(problem), start_of(standings, problem), range(problem.steps))
+
+
+@pytest.mark.parametrize(
+    ("writes_left", "scarcity", "risk"), [(24, 1, 0.6 / 17**2), (9, 16 / 9, 0.15), (4, 9, 0.6)]
+)
+def test_a_write_is_dearer_by_the_coming_days_reserve_that_it_puts_at_risk(
+    cases, writes_left, scarcity, risk
+):
+    free = problem_of(cases[:2], 0, 2, np.full((HORIZON, 1), 100.0), Terms(reserve_income=150))
+    reserve_kw = np.zeros((HORIZON, 2, 2, 1), np.float32)
+    # The first case holds 2 kW for three hours. Its other hours are over, or a day away.
+    reserve_kw[:8, 0, 0] = reserve_kw[20:32, 0, 0] = reserve_kw[104:, 0, 0] = 2.0
+    holding = replace(free, reserve_kw=reserve_kw)
+    own = scarcity * free.write_cost[:, 0]
+    assert write_prices(free, 4, cases[:2], [writes_left] * 2)[:, 0] == pytest.approx(own)
+    assert write_prices(holding, 4, cases[:2], [writes_left] * 2)[:, 0] == pytest.approx(
+        own + np.array([risk * 150 * 2 * 3, 0])
+    )
 
 
 @pytest.mark.parametrize("price", [[30, 30, 300, 300], [200, 20, 20, 90], [-50, 80, 80, 80]])
