@@ -286,7 +286,7 @@ class Controller:
         priced = len(prices.price_eur_per_mwh) - (start - prices.start) // QUARTER if prices else 0
         forecast = forecast.first(max(priced, DAY_QUARTERS))
         power_kw = self._published.power_kw(quarter_number(start), forecast.power_kw, near_kw)
-        return make_plan(now, situation, forecast, power_kw, cost)
+        return make_plan(now, situation, forecast, power_kw, self._spec.rack_kw, cost)
 
     def _footing(self, name: str) -> object:
         """What a case's envelope rests on, apart from what drifts slowly."""
@@ -307,6 +307,7 @@ class Controller:
         """With the published quarters' simulated power, and the cases that may be dispatched.
 
         In a dispatch the setpoints are chosen as it goes, so there is no schedule to simulate.
+        Nor is the phase of a thermostat known whose sensor is not trusted.
         """
         deaf = {n for n, alarms in self._alarms.items() if alarms.ignored_s > IGNORED_ALARM_AFTER_S}
         scheduled = [n for n in self._planner.setpoints_c if mode == "control" and n not in deaf]
@@ -333,7 +334,8 @@ class Controller:
         offering = [name for name in able if name in scheduled and not self._planner.failing]
         with_cold_store = is_far and mode == "control"
         forecast = forecast_of(situation, paths, offering, self._spec.rack_kw, with_cold_store)
-        near_kw = None if segments else simulated_kw(now, self._estimator, setpoints_c)
+        is_known = not segments and all(case.trusted for case in self._cases.values())
+        near_kw = simulated_kw(now, self._estimator, setpoints_c) if is_known else None
         return forecast, near_kw, offering
 
     def _answer(

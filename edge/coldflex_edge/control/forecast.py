@@ -79,10 +79,16 @@ def make_plan(
     situation: Situation,
     forecast: Forecast,
     expected_kw: Floats,
+    rack_kw: float | None,
     cost: ActivationCost | None,
 ) -> Plan:
-    """The first of `expected_kw` is that of what is left of the quarter."""
+    """The first of `expected_kw` is that of what is left of the quarter.
+
+    Headroom counts from that power, so it reaches neither under the base load nor over the rack.
+    """
     total_kw = np.maximum(expected_kw, situation.base_kw)
+    most_kw = [total_kw - situation.base_kw, (np.inf if rack_kw is None else rack_kw) - total_kw]
+    room_kw = np.minimum(forecast.headroom_kw, np.maximum(most_kw, 0.0))
     total_kw[0] = (situation.drawn_kwh + total_kw[0] * situation.first_h) / QUARTER_H
     return Plan(
         made_at=now,
@@ -91,8 +97,8 @@ def make_plan(
         headroom=tuple(
             Headroom(
                 minutes=minutes,
-                up_kw=as_kw(forecast.headroom_kw[row, 0]),
-                down_kw=as_kw(forecast.headroom_kw[row, 1]),
+                up_kw=as_kw(room_kw[row, 0]),
+                down_kw=as_kw(room_kw[row, 1]),
                 pack_steps_kw=tuple(as_kw(shed_kw[row]) for shed_kw in forecast.steps_kw),
             )
             for row, minutes in enumerate(HEADROOM_MINUTES)

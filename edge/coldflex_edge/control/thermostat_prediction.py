@@ -14,7 +14,7 @@ from coldflex_edge.estimation.priors import EXTRA_POWER_PER_K
 from coldflex_edge.estimation.store import StoreEstimator
 from coldflex_edge.estimation.thermostat import COIL_LAG_S
 from coldflex_shared.arrays import Floats, Ints
-from coldflex_shared.timegrid import local_hour
+from coldflex_shared.timegrid import HOUR, floor_to, local_hour
 
 STEP_H = 1 / 60
 POWER_LAG_SHARE = 0.75
@@ -43,7 +43,7 @@ def predict_thermostats(
     `extra_duty` is each variant's load beyond the expected one.
     """
     cases, split = estimator.cases, estimator.split
-    hours = (local_hour(now) + STEP_H * (np.arange(minutes) + 0.5)) % 24
+    hours = _local_hours(now, minutes)
     defrost = _defrost(cases, (hours * SLOTS_PER_HOUR).astype(np.int64))
     usual = np.array([np.multiply(c.load_profile.level, c.load_profile.shape) for c in cases])
     load_duty = usual.T[hours.astype(np.int64), :, None] + extra_duty
@@ -72,6 +72,14 @@ def predict_thermostats(
     cooling_kw, heater_kw = np.array([split.cooling_kw, split.heater_kw])[:, :, None]
     effort = cooled * (1 + per_k * (limit_c - air_c))
     return ThermostatPrediction(cooling_kw * effort + heater_kw * defrost, air_c)
+
+
+def _local_hours(now: datetime, minutes: int) -> Floats:
+    """The wall clock in the middle of each minute, also when summer time starts or ends."""
+    first = floor_to(now, HOUR)
+    whole, part = np.divmod((now - first) / HOUR + STEP_H * (np.arange(minutes) + 0.5), 1)
+    starts = np.array([local_hour(first + n * HOUR) for n in range(int(whole[-1]) + 1)])
+    return np.asarray((starts[whole.astype(np.int64)] + part) % 24)
 
 
 def _defrost(cases: Sequence[CaseEstimator], slots: Ints) -> Floats:

@@ -31,14 +31,15 @@ def write_prices(
     """[case, 1], at `step`: a write's own price, and the reserve that it puts at risk.
 
     A case without spare writes has no headroom until old ones are a day old. The more it has, the
-    less likely it is that one write more leads there.
+    less likely it is that one write more leads there. Once it is well past that point there is
+    little left to lose, and it follows prices again.
     """
     standing = list(zip(cases, writes_left, strict=True))
     prices = problem.write_cost * [[write_scarcity(*one)] for one in standing]
     if problem.reserve_kw is not None:
         ahead_kw = problem.reserve_kw[step * problem.step :][:DAY_QUARTERS]
         at_stake = problem.reserve_income * QUARTER_H * ahead_kw.sum(axis=(0, 1))
-        spare = np.maximum([[_spare_writes(*one)] for one in standing], 0)
+        spare = np.abs([[_spare_writes(*one)] for one in standing])
         prices = prices + LAST_WRITES_RISK * at_stake / (1 + spare) ** 2
     return np.asarray(prices, np.float32)
 
