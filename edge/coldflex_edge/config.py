@@ -126,7 +126,7 @@ class GatewayConfig(Settings):
         default=None,
         gt=0,
         le=5000,
-        description="The most power that a plan may put on the rack's meter.",
+        description="The most power that a plan may put on the rack's meter, brief swings aside.",
     )
     tariff: GridTariff = GridTariff()
     solver_deadline_s: float = Field(

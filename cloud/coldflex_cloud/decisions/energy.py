@@ -87,7 +87,7 @@ def break_even_price(
     tariff = policy.tariff_eur_per_mwh(quarter, quarters)
     share, cold, writes = _stores_costs(fleet, site_kw, float(spot.mean()), last_day_due_kw, policy)
     if sign > 0:  # what the packs shed takes no write
-        writes *= 1 - fleet.pack_steps_kw(quarter).sum() / site_kw.sum()
+        writes *= max(1 - fleet.pack_steps_kw(quarter).sum() / site_kw.sum(), 0.0)
     margin = writes + policy.bidding.energy_margin_eur_per_mwh
     lingering = float(np.mean(PERSISTENCE**rebound))
     if not rules.recover_through_imbalance:

@@ -8,7 +8,7 @@ from coldflex_edge.control.flexibility import rebound_share
 from coldflex_edge.control.planner import STEP, Planner
 from coldflex_edge.control.problem import Terms, singles
 from coldflex_edge.control.situation import PUBLISHED, Situation
-from coldflex_edge.control.write_price import write_prices
+from coldflex_edge.control.write_price import least_writes, write_prices
 from coldflex_shared.messages import ActivationCost
 from coldflex_shared.timegrid import QUARTER
 
@@ -37,7 +37,10 @@ def activation_cost(
     )
     worth = (as_planned - colder) / (COLDER_K * problem.cases.quick_kwh_per_k)
     rows, minutes = [], Terms.under(solved.inputs.reserve).activation_minutes
-    midway = [writes_left.get(name, 0) - WRITES_A_CASE / 2 for name in situation.flexible]
+    midway = [
+        max(writes_left.get(name, 0) - WRITES_A_CASE / 2, least_writes(case))
+        for name, case in situation.flexible.items()
+    ]
     prices = write_prices(problem, step, list(situation.flexible.values()), midway)[:, 0]
     for row, (name, case) in enumerate(situation.flexible.items()):
         if name in offering:

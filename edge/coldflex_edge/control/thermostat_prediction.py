@@ -43,7 +43,7 @@ def predict_thermostats(
     `extra_duty` is each variant's load beyond the expected one.
     """
     cases, split = estimator.cases, estimator.split
-    hours = _local_hours(now, minutes)
+    hours = local_hours(now, minutes)
     defrost = _defrost(cases, (hours * SLOTS_PER_HOUR).astype(np.int64))
     usual = np.array([np.multiply(c.load_profile.level, c.load_profile.shape) for c in cases])
     load_duty = usual.T[hours.astype(np.int64), :, None] + extra_duty
@@ -74,7 +74,7 @@ def predict_thermostats(
     return ThermostatPrediction(cooling_kw * effort + heater_kw * defrost, air_c)
 
 
-def _local_hours(now: datetime, minutes: int) -> Floats:
+def local_hours(now: datetime, minutes: int) -> Floats:
     """The wall clock in the middle of each minute, also when summer time starts or ends."""
     first = floor_to(now, HOUR)
     whole, part = np.divmod((now - first) / HOUR + STEP_H * (np.arange(minutes) + 0.5), 1)

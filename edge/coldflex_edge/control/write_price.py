@@ -16,8 +16,13 @@ LAST_WRITES_RISK = 0.6
 """The share of a day's reserve income that a case loses by the write that ends its headroom."""
 
 
+def least_writes(case: Flexible) -> float:
+    """Those kept for prices, and the two that it takes to leave the schedule and return."""
+    return KEPT_FOR_PRICES * case.outlook.limits.writes_per_day + 2
+
+
 def can_leave_schedule(case: Flexible, writes_left: int) -> bool:
-    return _spare_writes(case, writes_left) >= 0
+    return writes_left >= least_writes(case)
 
 
 def write_scarcity(case: Flexible, writes_left: float) -> float:
@@ -39,11 +44,6 @@ def write_prices(
     if problem.reserve_kw is not None:
         ahead_kw = problem.reserve_kw[step * problem.step :][:DAY_QUARTERS]
         at_stake = problem.reserve_income * QUARTER_H * ahead_kw.sum(axis=(0, 1))
-        spare = np.abs([[_spare_writes(*one)] for one in standing])
+        spare = np.abs([[left - least_writes(case)] for case, left in standing])
         prices = prices + LAST_WRITES_RISK * at_stake / (1 + spare) ** 2
     return np.asarray(prices, np.float32)
-
-
-def _spare_writes(case: Flexible, writes_left: float) -> float:
-    """Beyond those kept for prices, and the two that it takes to leave the schedule and return."""
-    return writes_left - 2 - KEPT_FOR_PRICES * case.outlook.limits.writes_per_day

@@ -1,10 +1,12 @@
 import threading
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
 from coldflex_edge.control import planner
 from coldflex_edge.control.store import Commands
+from coldflex_edge.control.thermostat_prediction import local_hours
 from coldflex_shared.messages import Dispatch, Reserve, Segment
 from coldflex_shared.timegrid import DAY, HOUR, MINUTE, QUARTER, quarters_from
 from tests.edge.control.rig import PEAKY, START, Rig, prices
@@ -58,6 +60,30 @@ def test_the_published_quarters_foresee_the_swing_after_a_change_of_setpoints():
     assert error_kw(5) < 0.8 * error_kw(6)
 
 
+def test_headroom_reaches_neither_under_no_power_nor_over_the_rack():
+    choppy = prices(([20.0] * 8 + [500.0] * 8) * 24)
+    rig = Rig(cases=6, rack_kw=6.3).run(24, prices=choppy)
+    power_kw = np.array([plan.power_kw[1:8] for plan in rig.plans.values()])
+    up_kw = np.array([plan.headroom[0].up_kw[1:8] for plan in rig.plans.values()])
+    down_kw = np.array([plan.headroom[0].down_kw[1:8] for plan in rig.plans.values()])
+    assert (power_kw - up_kw).min() > -0.01
+    assert (power_kw + down_kw)[down_kw > 0].max() == pytest.approx(6.3, abs=0.02)
+
+
+def test_no_swing_is_foreseen_for_a_store_whose_sensors_are_gone():
+    rig = Rig()
+    for case in range(3):
+        rig.store.remove_sensor(case)
+    plan = rig.run(1, prices=FLAT).plans[START + 3 * QUARTER]
+    assert np.std(plan.power_kw[1:6]) < 0.1 * np.mean(plan.power_kw[1:6])
+
+
+@pytest.mark.parametrize(("month", "day", "hour_after"), [(3, 30, 3), (10, 26, 2)])
+def test_thermostats_are_simulated_by_the_wall_clock_when_it_changes(month, day, hour_after):
+    hours = local_hours(datetime(2025, month, day, 0, 30, tzinfo=UTC), 90)
+    assert hours[30:] == pytest.approx(hour_after + (np.arange(60) + 0.5) / 60)
+
+
 def test_a_store_that_holds_reserve_asks_more_for_an_activation_as_its_writes_run_out():
     reserve = Reserve(
         id="r",
@@ -79,7 +105,8 @@ def test_a_store_that_holds_reserve_asks_more_for_an_activation_as_its_writes_ru
         ).decision.plan.activation_cost.writes_eur
 
     # Left without spare writes, each of the 2.5 costs 0.6 of what 0.7 kW earn in 22 hours.
-    assert writes_eur(reserve, 9) == pytest.approx(2.5 * 0.6 * 0.7 * 22 * 0.05, rel=0.2)
+    for left in (8, 9):
+        assert writes_eur(reserve, left) == pytest.approx(2.5 * 0.6 * 0.7 * 22 * 0.05, rel=0.2)
     assert writes_eur(reserve, 24) < 0.05 > writes_eur(None, 9)
 
 

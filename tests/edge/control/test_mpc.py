@@ -36,7 +36,8 @@ def best_plan(cases, price, setpoints_c, rack_share=None):
 
 
 @pytest.mark.parametrize(
-    ("writes_left", "scarcity", "risk"), [(24, 1, 0.6 / 17**2), (9, 16 / 9, 0.15), (4, 9, 0.6)]
+    ("writes_left", "scarcity", "risk"),
+    [(24, 1, 0.6 / 17**2), (9, 16 / 9, 0.15), (8, 2.25, 0.6), (4, 9, 0.6 / 25)],
 )
 def test_a_write_is_dearer_by_the_coming_days_reserve_that_it_puts_at_risk(
     cases, writes_left, scarcity, risk
