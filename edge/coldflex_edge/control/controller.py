@@ -48,6 +48,8 @@ NEAR = 20
 """The quarters that are forecast anew each quarter."""
 ROOM_DRIFT_K = 0.15
 """A change in the room for defrosts and doubt that is worth a new solve."""
+UNEXPLAINED_LASTS = 0.8
+"""Of the power that the model does not explain now, the share expected for the quarter's rest."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +103,8 @@ class Controller:
         self._far: _FarLook | None = None
         self._answerer = Answerer()
         self._wished_c: Mapping[str, float] = {}
+        self._coming_c: Mapping[str, float] = {}
+        """The same, or the store's own as a pause begins. After that the cases show them or not."""
         self._writes_left: Mapping[str, int] = {}
 
     def step(
@@ -132,7 +136,9 @@ class Controller:
         if self._order and not self._order.packs_only:
             movable = self._movable(setpoints_c)
             setpoints_c |= track(now, elapsed_s, self._order, self._estimator, movable)
+        is_pausing = mode == "paused" and bool(self._wished_c)
         self._wished_c = setpoints_c if mode == "control" else {}
+        self._coming_c = setpoints_c if is_pausing else self._wished_c
         food_c = {n: c.cautious_food_c if c.trusted else None for n, c in self._cases.items()}
         is_offering = bool(scheduled_c or (packs and in_force(commands.prices, now)))
         idle = mode == "control" and not is_offering and not segments
@@ -169,8 +175,9 @@ class Controller:
         if not estimator.meter.metered or (self._order and self._sheddable):
             return None
         minutes = -((now - floor_to(now) - QUARTER) // MINUTE)
-        taken_c = {n: c for n, c in self._wished_c.items() if self._alarms[n].ignored_s == 0}
+        taken_c = {n: c for n, c in self._coming_c.items() if self._alarms[n].ignored_s == 0}
         power_kw = estimator.split.base_kw + case_kw_under(now, estimator, taken_c, minutes).sum(1)
+        power_kw += UNEXPLAINED_LASTS * estimator.unexplained_kw
         return power_kw.clip(0, MOST_KW) if np.isfinite(power_kw).all() else None
 
     def is_ineffective(self, pack: str) -> bool:

@@ -9,6 +9,8 @@ REMEMBERED_S = 1800.0
 LARGEST_KW = 100_000.0
 FINE_STEP_KWH = 0.05
 """A total that moves in coarser steps than this says less about a cycle than the power does."""
+STALLED_KWH = 0.3
+"""A total that stands still while the power adds up to this has stalled."""
 
 
 class MeterLog:
@@ -16,6 +18,9 @@ class MeterLog:
         self.metered = False
         """Whether the meter answered in the last cycle."""
         self.cycle_kwh = 0.0
+        self.is_sharp = False
+        """Whether `cycle_kwh` is that cycle's own, and not a coarse total's step or the model's."""
+        self._uncounted_kwh = 0.0
         self._total_kwh: float | None = None
         self._power_kw: float | None = None
         self._fine = False
@@ -28,7 +33,15 @@ class MeterLog:
         if power_kw is not None and not 0 <= power_kw < LARGEST_KW:
             power_kw = None
         counted_kwh = self._counted_kwh(total_kwh, hours, max(power_kw or 0.0, modelled_kw))
+        has_stalled = self._uncounted_kwh > STALLED_KWH
+        if counted_kwh == 0:
+            self._uncounted_kwh += hours * (power_kw or 0.0)
+        else:
+            self._uncounted_kwh = 0.0
+        if has_stalled:  # the step with which it catches up is no cycle's either
+            counted_kwh = None
         self.metered = counted_kwh is not None or power_kw is not None
+        self.is_sharp = self.metered and (self._fine or power_kw is not None)
         if counted_kwh is not None and (self._fine or power_kw is None):
             self.cycle_kwh = counted_kwh
         elif power_kw is not None:

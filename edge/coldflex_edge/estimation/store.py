@@ -1,5 +1,6 @@
 """The estimate of a whole store: its cases, its meter and the split between them."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any, Literal
@@ -21,6 +22,10 @@ from coldflex_shared.timegrid import local_hour
 
 SPLIT_EVERY_H = 0.24
 """Over a quarter, the noise of staged compressors has mostly averaged out."""
+UNEXPLAINED_MEMORY_S = 240.0
+"""About one start and stop of a compressor stage."""
+BELIEVABLE_LOAD = 3.0
+"""A reading above this many times what the whole store could draw is a fault of the meter."""
 _NO_READING = CaseReading()
 
 
@@ -39,6 +44,8 @@ class StoreEstimator:
         self.split = PowerSplit(cases)
         self.efficiency = DailyEfficiency()
         self.meter = MeterLog()
+        self.unexplained_kw = 0.0
+        """What the meter has lately shown beyond the model. Zero if it cannot tell."""
         self._open_s = self._open_kwh = 0.0
         self._open_metered = True
         self._unsplit: list[Sample] = []
@@ -49,7 +56,7 @@ class StoreEstimator:
             self._share_out(pack, elapsed_s, readings)
         for case in self.cases:
             case.observe(elapsed_s, readings.cases.get(case.spec.name, _NO_READING))
-        self.meter.update(elapsed_s, readings, max(self.split.base_kw + sum(self.case_kw()), 0.0))
+        self._read_meter(elapsed_s, readings)
         for pack in self.packs.values():
             self._learn_cap(pack, elapsed_s)
         self._open_s += elapsed_s
@@ -97,6 +104,18 @@ class StoreEstimator:
             kept = state.cases.get(case.spec.name)
             if kept is not None and kept.kind == case.spec.kind:
                 case.load(kept, max(downtime_s, 0.0) / 3600)
+
+    def _read_meter(self, elapsed_s: float, readings: Readings) -> None:
+        split = self.split
+        modelled_kw = split.base_kw + sum(self.case_kw())
+        self.meter.update(elapsed_s, readings, max(modelled_kw, 0.0))
+        metered_kw = self.meter.cycle_kwh * 3600 / elapsed_s
+        most_kw = sum(split.cooling_kw) + max(split.base_kw + sum(split.heater_kw), 0.0)
+        if self.meter.is_sharp and metered_kw <= BELIEVABLE_LOAD * most_kw:
+            gain = -math.expm1(-elapsed_s / UNEXPLAINED_MEMORY_S)
+            self.unexplained_kw += gain * (metered_kw - modelled_kw - self.unexplained_kw)
+        else:
+            self.unexplained_kw = 0.0
 
     def _share_out(self, pack: PackEstimator, elapsed_s: float, readings: Readings) -> None:
         """Under a cap, every open valve gets the same share of what it calls for."""

@@ -173,7 +173,8 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
         KeyFigure(
             "Activation",
             f"{summary.activation_delivered_kwh:.2f} kWh delivered",
-            f"{summary.activation_ordered_kwh:.2f} ordered, {summary.activated_quarters} quarters",
+            f"{summary.activation_ordered_kwh:.2f} ordered, "
+            f"in {summary.activated_quarters} of the day's quarters",
         ),
         KeyFigure("Food over its limit", f"{summary.food_minutes_over_limit} minutes", "true food"),
         *(

@@ -118,6 +118,16 @@ def test_more_of_a_foreseen_miss_is_asked_again_when_few_stores_have_room(sign, 
     assert wanted_kw == pytest.approx(sign * (40 + again_kw))
 
 
+@pytest.mark.parametrize(
+    ("sign", "stores", "again_kw"), [(1, 20, 3), (1, 40, 4), (1, 60, 5), (1, 300, 5), (-1, 300, 2)]
+)
+def test_more_of_a_foreseen_miss_is_asked_again_when_many_stores_share_it(sign, stores, again_kw):
+    tasks_kw = np.full(stores, sign * 40 / stores)
+    progress = Progress(tasks_kw, tasks_kw, 0.9 * tasks_kw)
+    wanted_kw = asked_kw(progress, tasks_kw, tasks_kw != 0, sign * 40, 0.5, 0.5)
+    assert wanted_kw == pytest.approx(sign * (40 + again_kw))
+
+
 @pytest.mark.parametrize("lie", [1, -1])
 @pytest.mark.parametrize(
     ("sign", "tasks_kw", "moved_kw"),
@@ -161,8 +171,8 @@ def test_a_store_that_foresees_missing_its_task_raises_the_gain(headroom_kw, gai
         (5, 55, True, 1.0),  # on the ramp
         (5, 70, True, 1.125),  # 15 kW too little for 5 minutes is 7.5 kW more for 10
         (5, 55, False, 1.375),
-        (13, 100, True, 4.0),
-        (13, 0, True, -1.0),
+        (13, 100, True, 6.0),
+        (13, 0, True, -2.0),
         (13.5, 100, True, 1.7),  # too late to change it
         (15, 100, True, 1.0),
     ],

@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -226,6 +227,51 @@ def test_the_power_foreseen_for_the_rest_of_a_quarter_beats_the_power_just_drawn
         errors_kw.append([expected_kw.mean() - drawn_kw, (kwh - before_kwh) * 20 - drawn_kw])
     foreseen_kw, persisted_kw = np.abs(errors_kw).mean(axis=0)
     assert foreseen_kw < 0.7 * persisted_kw
+
+
+def cycle_with_meter(rig, minutes, power_kw):
+    for _ in range(minutes):
+        rig.plant.advance(60)
+        readings = replace(rig.steered.bus.read_now(), power_kw=power_kw, energy_kwh=None)
+        rig.steered.cycle(Commands(), readings=readings)
+    return rig.controller.expected_kw(rig.plant.now)
+
+
+def test_power_that_the_model_does_not_explain_is_foreseen_to_go_on():
+    rigs = [Rig().run(6), Rig().run(6)]
+    usual_kw, more_kw = (cycle_with_meter(rig, 8, kw) for rig, kw in zip(rigs, (3, 5), strict=True))
+    assert np.mean(more_kw - usual_kw) == pytest.approx(2 * 0.8 * (1 - np.exp(-8 / 4)), abs=0.1)
+
+
+@pytest.mark.parametrize("fault_kw", [None, 6553.5])
+def test_a_silent_or_wild_meter_leaves_nothing_unexplained_behind(fault_kw):
+    rigs = [Rig().run(6), Rig().run(6)]
+    for rig, readings_kw in zip(rigs, ((3, None), (7, fault_kw)), strict=True):
+        cycle_with_meter(rig, 4, readings_kw[0])
+        cycle_with_meter(rig, 1, readings_kw[1])
+    usual_kw, after_kw = (cycle_with_meter(rig, 2, 3) for rig in rigs)
+    assert after_kw == pytest.approx(usual_kw, abs=0.5)
+
+
+def test_a_return_to_own_setpoints_that_the_cases_did_not_take_is_no_longer_foreseen():
+    rig = Rig(cases=6).run(6, prices=FLAT)
+    rig.run(0.25, 60, prices=FLAT, dispatch=order(rig.plant.now, 0.0, quarters=2))
+    rig.steered.bus.write_now = lambda case, setpoint_c: None
+    rig.run(1 / 60, 60, "paused").steered.cycle(Commands(), "paused")
+    assert rig.controller.expected_kw(rig.plant.now).mean() < 1
+
+
+def test_a_store_that_pauses_in_an_up_order_foresees_the_return_to_its_own_setpoints():
+    foreseen_kw = {}
+    for mode in ("observe", "paused"):
+        rig = Rig(cases=6).run(6, prices=FLAT)
+        stop = order(rig.plant.now, 0.0, quarters=2)
+        rig.run(0.25, 60, prices=FLAT, dispatch=stop).steered.cycle(Commands(), mode)
+        foreseen_kw[mode] = rig.controller.expected_kw(rig.plant.now).mean()
+    kwh = rig.store.truth().energy_kwh
+    rig.plant.advance(15 * 60)
+    assert foreseen_kw["paused"] == pytest.approx((rig.store.truth().energy_kwh - kwh) * 4, abs=0.7)
+    assert foreseen_kw["paused"] > foreseen_kw["observe"] + 1
 
 
 def test_no_cooling_is_foreseen_for_cases_that_are_switched_off():

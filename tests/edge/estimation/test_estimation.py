@@ -132,6 +132,24 @@ def test_a_coarse_reset_or_missing_total_gives_way_to_the_metered_power(totals):
     assert meter.energy_kwh(180) == pytest.approx(0.1, abs=0.001)
 
 
+def test_a_stalled_total_gives_way_to_the_power_until_it_has_caught_up():
+    meter, cycles_kwh = MeterLog(), []
+    for total_kwh in [5.0, 5.12] + [5.12] * 5 + [5.84, 5.95]:
+        meter.update(60, Readings({}, 7.2, total_kwh), modelled_kw=9.0)
+        cycles_kwh.append(meter.cycle_kwh)
+    assert cycles_kwh[2:] == pytest.approx([0, 0, 0, 0.12, 0.12, 0.12, 0.11])
+
+
+@pytest.mark.parametrize(
+    ("power_kw", "total_kwh", "is_sharp"), [(None, 6.0, False), (None, 5.12, True), (7, 6.0, True)]
+)
+def test_a_coarse_total_alone_does_not_measure_one_cycle(power_kw, total_kwh, is_sharp):
+    meter = MeterLog()
+    for reading_kwh in (5.0, total_kwh):
+        meter.update(60, Readings({}, power_kw, reading_kwh), modelled_kw=9.0)
+    assert meter.metered and meter.is_sharp == is_sharp
+
+
 def efficiency_after(days, swing, misread=lambda hour, kw: kw):
     """A rack that takes 4 kW at full load, and `swing` more of that at 15:00."""
     efficiency, random = DailyEfficiency(), np.random.default_rng(0)

@@ -14,8 +14,9 @@ _RECENT_S = 180.0
 _STORES_OF_EQUAL_ERRORS = 20
 # Of what an uncalled store foresees, the share that comes true: at first, and at best.
 _FIRST_TRUST, _MOST_TRUST = 0.45, 0.85
-# See `_share_asked_again`. Up orders have a value at the usual load, and one at all the headroom.
+# See `_share_asked_again`. Up orders have a least and a greatest value.
 _AGAIN_DOWN, _AGAIN_UP = 0.5, (0.75, 1.25)
+_FEW_AND_MANY_STORES = (20, 60)
 # Of the order: the furthest that one store's word may lie from its meter or its task.
 _ONE_STORES_SAY = 0.25
 
@@ -70,17 +71,22 @@ def asked_kw(
     by_chance_kw = _persistence(int(silent.sum())) * progress.recent_kw[silent].sum()
     by_chance_kw += trust * foreseen_kw[~called & foresees].sum()
     missed_kw = (tasks_kw - foreseen_kw)[called & foresees].sum()
-    return float(needed_kw - by_chance_kw + _share_asked_again(due_kw, load) * missed_kw)
+    again = _share_asked_again(due_kw, load, int((called & foresees).sum()))
+    return float(needed_kw - by_chance_kw + again * missed_kw)
 
 
-def _share_asked_again(due_kw: float, load: float) -> float:
+def _share_asked_again(due_kw: float, load: float, stores: int) -> float:
     """Of what called stores foresee missing, so that they or others act in time.
 
     Such a store is out of room, or finds no write worth making. The nearer an up order is to all
-    the headroom, the fewer stores can answer a further request, so the larger it must be. Stores
+    the headroom, the fewer stores can answer a further request, so the larger it must be. The
+    miss of a few `stores` is partly noise, not worth writes, while that of many is real. Stores
     draw more in a down order than they foresee, so there a large request would overshoot.
     """
-    return float(np.interp(load, (USUAL_LOAD, 1.0), _AGAIN_UP)) if due_kw > 0 else _AGAIN_DOWN
+    if due_kw <= 0:
+        return _AGAIN_DOWN
+    by_load = np.interp(load, (USUAL_LOAD, 1.0), _AGAIN_UP)
+    return float(max(by_load, np.interp(stores, _FEW_AND_MANY_STORES, _AGAIN_UP)))
 
 
 def _persistence(stores: int) -> float:

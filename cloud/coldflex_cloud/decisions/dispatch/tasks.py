@@ -21,7 +21,7 @@ LONGEST_RUN = 17
 # Too little of the quarter is left after this for a correction to be worth its setpoint writes.
 _LAST_CORRECTION = timedelta(minutes=13.5)
 # Below zero, the called stores offset what the others deliver by chance.
-_GAIN_RANGE = (-1.0, 4.0)
+_GAIN_RANGE = (-2.0, 6.0)
 
 
 @dataclass(frozen=True)
