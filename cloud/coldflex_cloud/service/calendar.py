@@ -52,7 +52,9 @@ def day_jobs(context: Context) -> list[JobKind]:
         return JobKind(name, "day", partial(run, context), _daily(closes, -20), _daily(closes, 0))
 
     def question(name: str, ask: Ask, closes: Callable[[date], datetime]) -> JobKind:
-        return JobKind(name, "day", partial(ask_gateways, ask, context), _daily(closes, -50))
+        run = partial(ask_gateways, ask, context)
+        # Any later, and the gateways would have under five minutes to answer before the bid.
+        return JobKind(name, "day", run, _daily(closes, -50), useful_until=_daily(closes, -25))
 
     def eve(name: str, run: Callable[..., None], at: time, retry: timedelta) -> JobKind:
         due = _daily(lambda day: at_local(day - DAY, at), 0)

@@ -41,6 +41,8 @@ class JobKind:
     due: Callable[[datetime], datetime]
     deadline: Callable[[datetime], datetime] | None = None
     retry_after: timedelta = timedelta(seconds=30)
+    useful_until: Callable[[datetime], datetime] | None = None
+    """A first start after the job was due still runs it before this. Default: the deadline."""
 
     def subjects(self, start: datetime, end: datetime) -> Iterator[datetime]:
         """The periods whose job falls due after `start`, up to and including `end`."""
@@ -99,9 +101,10 @@ class Schedule:
             enter_jobs(db, [mark])
         rows = []
         for kind in self._kinds.values():
+            useful_until = kind.useful_until or kind.deadline
             for subject in kind.subjects(latest or now - DAY, now):
-                deadline = kind.deadline(subject) if kind.deadline else None
-                if latest is not None or (deadline is not None and deadline > now):
+                if latest is not None or (useful_until and useful_until(subject) > now):
+                    deadline = kind.deadline(subject) if kind.deadline else None
                     job = {"kind": kind.name, "subject": subject, "status": "pending"}
                     rows.append(job | {"due": kind.due(subject), "deadline": deadline})
         enter_jobs(db, rows)

@@ -62,6 +62,18 @@ def test_reserve_is_sold_and_held_where_it_is_cheap(new_rig):
     assert held_kw(rig, "s0", "10:00") == 40
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "asked"),
+    [("06:55", "07:00", 1), ("11:30", "11:35", 1), ("07:05", "07:15", 0), ("11:45", "11:50", 0)],
+)
+def test_a_first_start_asks_while_there_is_time_to_answer(new_rig, start, end, asked):
+    rig = new_rig(stores=1, start=at(start, EVE))
+    rig.prices.set(Series.CAPACITY_UP, at("00:00", D - 4 * DAY), 90, quarters=4 * 96)
+    rig.run_until(at(end, EVE))
+    heard = {message.id for message in rig.stores["s0"].heard if isinstance(message, Question)}
+    assert len(heard) == asked
+
+
 def test_the_purchase_leaves_the_hour_that_turns_out_dear(new_rig):
     rig = new_rig(stores=4, start=at("11:05", EVE))
     for day, wall in ((EVE, "08:00"), (EVE - DAY, "18:00"), (D, "18:00")):
