@@ -25,6 +25,10 @@ AddressOption = Annotated[
 ]
 _LONGEST_LABEL = 200
 _RELOAD = "Start the broker with 'mosquitto -c {}', or send a running one SIGHUP."
+_RENEWED = (
+    "Enrolled {} again. To a gateway that is installed, copy only cert.pem and key.pem from {}, "
+    "and restart it. Keep its own gateway.yaml, which holds the store's cases and food limits."
+)
 
 
 @app.command()
@@ -49,7 +53,7 @@ def add(
         broker_config_path,
         site_folder,
     )
-    from coldflex_cloud.storage.sites import describe_site
+    from coldflex_cloud.storage.sites import describe_site, read_sites
 
     sites = [_site_id(site) for site in dict.fromkeys(sites)]
     if member is not None and not (member.strip() and member.isprintable() and len(member) <= 100):
@@ -58,12 +62,16 @@ def add(
         raise InputError("--name and --address describe one store, so give one ID")
     settings, now, member = load_config(config), datetime.now(UTC), member and member.strip()
     engine = database_of(settings)
+    with engine.connect() as db:
+        earlier = {r.site for r in read_sites(db) if r.certificate_expires_at or r.revoked_at}
     issued = add_sites(settings, engine, sites, now, member=member, renew=renew, control=control)
     if labels:
         with engine.begin() as db:
             describe_site(db, sites[0], labels)
     for site in sites:
-        if site in issued:
+        if site in issued and site in earlier:
+            print(_RENEWED.format(site, site_folder(settings, site)))
+        elif site in issued:
             print(f"Enrolled {site}. Copy {site_folder(settings, site)} to its gateway.")
             print("In that folder, run: coldflex-edge scan --write gateway.yaml (see its --help)")
         else:

@@ -56,6 +56,13 @@ def test_adding_again_keeps_the_key_and_the_installers_edits(cloud, tmp_path):
     assert json.loads(cloud("site list --json"))["sites"][0]["member"] == "Chain"
 
 
+def test_new_credentials_do_not_ask_to_replace_an_installed_gateways_config(cloud):
+    assert "copy only" not in cloud("site add north")
+    assert "copy only cert.pem and key.pem" in cloud("site add north --renew")
+    cloud("site revoke north")
+    assert "copy only cert.pem and key.pem" in cloud("site add north")
+
+
 def test_a_store_keeps_its_name_and_address_until_they_are_changed(cloud):
     def listed():
         (site,) = json.loads(cloud("site list --json"))["sites"]
