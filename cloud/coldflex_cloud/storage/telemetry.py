@@ -1,5 +1,6 @@
 """Telemetry in the database."""
 
+import json
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -47,10 +48,27 @@ def read_telemetry(
     db: sa.Connection, site: str, start: datetime, end: datetime
 ) -> Iterator[Telemetry]:
     """As far back as the retention setting reaches."""
-    query = sa.select(telemetry).where(
-        telemetry.c.site == site, telemetry.c.time >= start, telemetry.c.time < end
-    )
-    return map(sample_of, db.execute(query.order_by(telemetry.c.time)).mappings())
+    return map(sample_of, db.execute(_samples(site, start, end)).mappings())
+
+
+def read_case(
+    db: sa.Connection, site: str, name: str, start: datetime, end: datetime
+) -> Iterator[tuple[datetime, CaseTelemetry]]:
+    """One case in each sample with a trusted clock. Parsing the others would slow a store's page.
+
+    A stored case opens with its name. No text in it can look like that, as JSON escapes quotes.
+    """
+    opening, decoder = '{"name":' + json.dumps(name, ensure_ascii=False), json.JSONDecoder()
+    query = _samples(site, start, end).where(telemetry.c.clock_trusted)
+    for time, packed in db.execute(query.with_only_columns(*telemetry.c["time", "cases"])):
+        text = zlib.decompress(packed).decode()
+        if (at := text.find(opening)) >= 0:
+            yield time, CaseTelemetry.model_validate(decoder.raw_decode(text, at)[0])
+
+
+def _samples(site: str, start: datetime, end: datetime) -> "sa.Select[*tuple[Any, ...]]":
+    within = telemetry.c.site == site, telemetry.c.time >= start, telemetry.c.time < end
+    return sa.select(telemetry).where(*within).order_by(telemetry.c.time)
 
 
 def sample_of(row: sa.RowMapping) -> Telemetry:

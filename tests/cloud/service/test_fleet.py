@@ -16,7 +16,7 @@ from coldflex_cloud.service.evidence import evidence_csv, read_evidence
 from coldflex_cloud.service.ingest import Ingest
 from coldflex_cloud.storage import schema
 from coldflex_cloud.storage.fleet import FleetReader
-from coldflex_cloud.storage.telemetry import read_telemetry
+from coldflex_cloud.storage.telemetry import read_case, read_telemetry, store_telemetry
 from coldflex_shared.errors import InputError
 from coldflex_shared.link import Received
 from coldflex_shared.messages import CaseTelemetry, Status, Telemetry
@@ -39,6 +39,27 @@ def test_telemetry_is_stored_once_and_receipted_in_ranges(rig):
     with rig.engine.connect() as db:
         stored = list(read_telemetry(db, "s0", NOON, NOON + HOUR))
     assert sorted(stored, key=lambda one: one.sequence) == [sample(n).message for n in (1, 2, 3, 7)]
+
+
+def test_one_case_is_read_by_its_whole_name_whatever_the_others_say(rig):
+    controls = "".join(map(chr, range(32)))
+    names = ['{"name":"Frost 1"', "Frost 11", "Frost 1", 'Køl "ø" \\/ ❄🧊\x7f', controls, "}", "{"]
+    cases = [
+        CaseTelemetry(name=name, food_limit_c=-18, air_c=-20.1 - index, alarms=tuple(names))
+        for index, name in enumerate(names)
+    ]
+    changes = [{"cases": cases}, {"cases": ()}, {"cases": cases, "clock_trusted": False}]
+    changes += [{"cases": cases[::-1]}] * 2
+    samples = [
+        Telemetry(**dict(sample(n, NOON + n * MINUTE).message) | change)
+        for n, change in enumerate(changes)
+    ]
+    with rig.engine.begin() as db:
+        store_telemetry(db, [("s0", one) for one in samples[::-1]])
+        for case in cases:
+            found = read_case(db, "s0", case.name, NOON, NOON + 4 * MINUTE)
+            assert list(found) == [(NOON, case), (NOON + 3 * MINUTE, case)]
+        assert not list(read_case(db, "s0", "Frost", NOON, NOON + HOUR))
 
 
 def test_nothing_is_receipted_that_was_not_stored(rig):

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from coldflex_cloud.models.fleet import SILENT_AFTER
 from coldflex_cloud.storage.latest import has_air_alarm, is_warm, margin_k
 from coldflex_cloud.storage.rollup import read_case_quarters
-from coldflex_cloud.storage.telemetry import read_telemetry
+from coldflex_cloud.storage.telemetry import read_case, read_telemetry
 from coldflex_cloud.storage.views.stores import Food, Store
 from coldflex_shared.messages import CaseTelemetry
 from coldflex_shared.timegrid import MINUTE, QUARTER
@@ -62,13 +62,11 @@ def read_history(
     """Every sample or, where those have expired, each quarter's mean."""
     points = [
         Point(
-            sample.time,
+            time,
             *(case.air_c, case.food_c, case.food_sigma_k, case.food_limit_c),
             *(case.setpoint_c, case.defrost),
         )
-        for sample in read_telemetry(db, site, start, end)
-        for case in sample.cases
-        if case.name == name and sample.clock_trusted
+        for time, case in read_case(db, site, name, start, end)
     ]
     longest_step = SILENT_AFTER
     if not points:
