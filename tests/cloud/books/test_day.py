@@ -5,15 +5,17 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from coldflex_cloud.markets.products import Award
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.history import Series
 from coldflex_cloud.settlement.day import Terms, settle_members
 from coldflex_cloud.settlement.game import Game, is_superadditive
 from coldflex_cloud.settlement.ledger import AGGREGATOR, POOL, Line, balance
 from coldflex_cloud.settlement.members import VOLUME_ARRAYS, MemberVolumes
+from coldflex_cloud.settlement.price_gaps import fill_price_gaps
 from coldflex_cloud.settlement.quarters import Volumes, delivered_kw, due_kw
 from coldflex_shared.errors import InputError
-from coldflex_shared.timegrid import DAY, day_start
+from coldflex_shared.timegrid import DAY, MINUTE, QUARTER, day_start
 from tests.cloud.service.rig import D, RoundPrices, at
 
 QH = at("10:00")
@@ -112,6 +114,37 @@ def test_a_missing_price_is_named_or_flagged_but_only_where_it_is_needed():
     prices.set(Series.SPOT, at("15:00"), np.nan, quarters=2)
     with pytest.raises(InputError, match="no spot price for 2026-02-10 14:00 UTC"):
         settle(activated_day(), prices)
+
+
+def filled(prices, now, awards=(), sign=1):
+    fleet = MemberVolumes(("a", "b"), activated_day(sign), np.zeros(2)).fleet()
+    return fill_price_gaps(awards, D, fleet, prices.history(), now)
+
+
+def test_spot_stands_in_for_a_price_only_three_days_after_the_day():
+    prices, due = RoundPrices(), day_start(D + 4 * DAY)
+    prices.set(Series.IMBALANCE, QH, np.nan)
+    early, count = filled(prices, due - MINUTE)
+    assert np.isnan(early.at(Series.IMBALANCE, QH)) and count == 0
+    late, count = filled(prices, due)
+    assert (late.at(Series.IMBALANCE, QH), count) == (100, 1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("series", "way"), [(Series.BALANCING_UP, 1), (Series.BALANCING_DOWN, -1)])
+def test_a_balancing_price_is_needed_only_in_a_quarter_ordered_that_way(series, way, sign):
+    prices = RoundPrices()
+    prices.set(series, day_start(D), np.nan, quarters=96)
+    assert filled(prices, QH + 20 * DAY, sign=sign)[1] == (way == sign)
+
+
+def test_an_award_keeps_its_price_where_none_was_published():
+    prices = RoundPrices()
+    prices.set(Series.CAPACITY_UP, day_start(D), np.nan, quarters=96)
+    prices.set(Series.CAPACITY_UP, QH + QUARTER, 9)
+    history, _ = filled(prices, QH + DAY, [Award(QH, "up", 40, 7)])
+    around = history.window(Series.CAPACITY_UP, QH - QUARTER, 6)
+    np.testing.assert_array_equal(around, [np.nan, 7, 9, 7, 7, np.nan])
 
 
 def test_a_sampled_share_comes_with_its_interval():

@@ -126,6 +126,22 @@ def test_superadditivity_is_searched_for_when_a_rate_is_negative():
     assert is_superadditive(game_of([0] * 20, outweighed * 10, [-2, 1])) is False
 
 
+@pytest.mark.parametrize("own_eur", [-50, 50])
+@pytest.mark.parametrize(("rates", "holds"), [([-1, 2], True), ([-2, 1], False)])
+def test_superadditivity_depends_on_the_rates_and_not_on_own_income(own_eur, rates, holds):
+    assert is_superadditive(game_of([own_eur] * 2, [[1, 1], [-1, -1]], rates)) is holds
+
+
+def test_a_sampled_interval_is_the_margin_rounded_up_to_cents():
+    game = random_game(3, 30, income=1.0)
+    game = game_of(game.own_eur, 100 * game.exposure, game.rate_eur)
+    margins_cents = 100 * shapley_values(game).margin_eur
+    assert margins_cents.min() > 1
+    for own, margin_cents in zip(shared(game).shares.values(), margins_cents, strict=True):
+        low, high = own.interval_cents
+        assert margin_cents <= high - own.cents == own.cents - low < margin_cents + 1
+
+
 def test_days_without_members_or_without_charges_are_shared():
     assert share(game_of([], [], []), 0).shares == {}
     shares = share(game_of([1.5, -4], [], []), -250).shares
