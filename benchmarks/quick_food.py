@@ -3,7 +3,8 @@
 python benchmarks/quick_food.py [--from 2026-04-24] [--days 10] [--stores 4] [--seed 580]
 
 Simulated harsh stores of six freezers: quick food, no probes, defrosts by the clock (which get no
-extra room), and every air sensor reading as low as its stated accuracy allows.
+extra room), and every air sensor reading as low as its stated accuracy allows. On the day after
+these days, each gateway dies for good as soon as it has set a freezer above the food limit.
 """
 
 import argparse
@@ -25,6 +26,7 @@ from coldflex_sim.plant.quirks import SENSOR_ERROR_K
 from coldflex_sim.plant.store import Plant
 
 CASES = 6
+UNATTENDED_DAYS = 14
 
 
 def hardest_store(seed):
@@ -64,14 +66,32 @@ def main():
 
     plant = Plant([hardest_store(args.seed + n) for n in range(args.stores)], day_start(args.first))
     stores = [SteeredStore(store, learn=True) for store in plant.stores]
-    while plant.now < day_start(args.first + args.days * DAY):
+
+    def cycle():
         for steered in stores:
             steered.cycle(prices_until(known_until(Series.SPOT, plant.now)))
         plant.advance(300)
+
+    def too_warm_to_keep():
+        return (plant.controllers.setpoint_c > plant.cases.food_max_c).reshape(-1, CASES)
+
+    end = day_start(args.first + args.days * DAY)
+    while plant.now < end:
+        cycle()
     rooms_k = np.sort(plant.cases.food_max_c - plant.tally.warmest_food_c)
     print(f"Simulated stores. {history.label}")
     print(f"{len(rooms_k)} freezers, {plant.tally.food_minutes_over.sum()} minutes over the limit")
     print("The nearest stayed under it by, in K:", *rooms_k[:5].round(2))
+
+    everyone = stores
+    while stores and plant.now < end + DAY:
+        stores = [everyone[row] for row in np.flatnonzero(~too_warm_to_keep().any(axis=1))]
+        cycle()
+    plant.advance(UNATTENDED_DAYS * DAY.total_seconds())
+    print(
+        f"Dead gateways left {too_warm_to_keep().sum()} freezers on a warm setpoint. In "
+        f"{UNATTENDED_DAYS} days the warmest food reached {plant.tally.warmest_food_c.max():.1f} °C"
+    )
 
 
 if __name__ == "__main__":
