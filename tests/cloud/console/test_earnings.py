@@ -18,8 +18,9 @@ from coldflex_cloud.prices.history import Series
 from coldflex_cloud.reports.spreadsheet import xlsx_bytes
 from coldflex_cloud.settlement.day import Terms
 from coldflex_cloud.settlement.members import MemberVolumes, pool_game
-from coldflex_cloud.settlement.parts import COMPONENTS, in_whole_cents, itemise
+from coldflex_cloud.settlement.parts import COMPONENTS, explain, in_whole_cents, itemise, summing_to
 from coldflex_cloud.settlement.quarters import Volumes
+from coldflex_cloud.settlement.shifting import days_left_out
 from coldflex_cloud.storage import ledger, schema
 from coldflex_cloud.storage.positions import write_positions, write_site_quarters
 from coldflex_cloud.storage.settlements import settle_day
@@ -249,6 +250,31 @@ def test_rounding_takes_what_whole_cents_lose():
 
 
 @sqlite_only
+def test_rounding_again_replaces_the_earlier_rounding_and_leaves_the_energy():
+    assert summing_to(10, {"capacity": 7, "rounding": 5}) == {"capacity": 7, "rounding": 3}
+    assert in_whole_cents({"energy_kwh": 1_234_567})["energy_kwh"] == 1_234_567
+
+
+def test_a_source_lists_its_terms_unless_it_has_only_one():
+    parts = {"capacity": 5, "activation": 9, "activated_at_spot": 2, "penalty": 0, "fees": -1}
+    assert explain(parts) == [
+        ("Reserve held", 5, False),
+        ("Activations", 7, False),
+        ("Activated energy", 9, True),
+        ("Less that energy at spot", -2, True),
+        ("Buying against spot", 2, False),
+        ("Moved to activations, at spot", 2, True),
+        ("Penalties and fees", -1, False),
+        ("Fees", -1, True),
+    ]
+
+
+@pytest.mark.parametrize("known", [0, 1, 3])
+def test_a_gain_from_shifting_that_covers_only_some_days_says_so(known):
+    notes = days_left_out([{"shifting_gain": 0}] * known + [{}] * (3 - known))
+    assert notes == (["The gain from shifting is known for 1 of 3 days."] if known == 1 else [])
+
+
 def test_nothing_is_earned_on_a_day_that_was_not_traded(office):
     """The service started after tomorrow's gate, yet it meters the stores from the start."""
     office.rig.prices.set(Series.IMBALANCE, at("13:00"), 20, quarters=8)
