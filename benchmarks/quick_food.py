@@ -4,7 +4,7 @@ python benchmarks/quick_food.py [--from 2026-04-24] [--days 10] [--stores 4] [--
 
 Simulated harsh stores of six freezers: quick food, no probes, defrosts by the clock (which get no
 extra room), and every air sensor reading as low as its stated accuracy allows. On the day after
-these days, each gateway dies for good as soon as it has set a freezer above the food limit.
+these days, each gateway dies once it has set a freezer above the food limit, or at midnight.
 """
 
 import argparse

@@ -1,5 +1,6 @@
 """The simulated plant's speed, and whether its stores are safe on their own setpoints."""
 
+import argparse
 import time
 from datetime import UTC, datetime
 
@@ -26,5 +27,6 @@ def run(stores: int, days: int, spread: float) -> float:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     alone_s, together_s = run(1, 28, 1.3), run(300, 14, 2.0)
     print(f"A store-day costs {alone_s / together_s:.0f} times less in the fleet than alone.")

@@ -249,7 +249,6 @@ def test_rounding_takes_what_whole_cents_lose():
     assert rounded == Counter(capacity=10_000, activation=20_000, fees=-10_000, rounding=10_000)
 
 
-@sqlite_only
 def test_rounding_again_replaces_the_earlier_rounding_and_leaves_the_energy():
     assert summing_to(10, {"capacity": 7, "rounding": 5}) == {"capacity": 7, "rounding": 3}
     assert in_whole_cents({"energy_kwh": 1_234_567})["energy_kwh"] == 1_234_567
@@ -275,6 +274,7 @@ def test_a_gain_from_shifting_that_covers_only_some_days_says_so(known):
     assert notes == (["The gain from shifting is known for 1 of 3 days."] if known == 1 else [])
 
 
+@sqlite_only
 def test_nothing_is_earned_on_a_day_that_was_not_traded(office):
     """The service started after tomorrow's gate, yet it meters the stores from the start."""
     office.rig.prices.set(Series.IMBALANCE, at("13:00"), 20, quarters=8)
