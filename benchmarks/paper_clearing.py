@@ -14,7 +14,8 @@ from coldflex_cloud.markets.products import EnergyBid
 from coldflex_cloud.markets.rules import MarketRules
 from coldflex_cloud.prices.files import load_prices
 from coldflex_cloud.prices.history import Series
-from coldflex_shared.timegrid import QUARTER_H, day_start, quarters_from
+from coldflex_cloud.settlement.quarters import MWH_PER_KW
+from coldflex_shared.timegrid import day_start, quarters_from
 
 BID_KW, MARGIN_EUR_PER_MWH = 1000.0, 50.0
 
@@ -37,7 +38,7 @@ def main():
                 bid = EnergyBid(quarter, direction, BID_KW, spot + sign * MARGIN_EUR_PER_MWH)
                 if order := clear_energy([bid], prices, [], rules):
                     premium = sign * (prices.at(BALANCING_PRICE[direction], quarter) - spot)
-                    gains_eur.append(premium * order.quantity_kw / 1000 * QUARTER_H)
+                    gains_eur.append(premium * order.quantity_kw * MWH_PER_KW)
             print(
                 f"{label}, {direction}: {len(gains_eur)} quarters, "
                 f"{sum(gains_eur):,.0f} EUR beyond spot"

@@ -67,8 +67,8 @@ def main():
     plant = Plant([hardest_store(args.seed + n) for n in range(args.stores)], day_start(args.first))
     stores = [SteeredStore(store, learn=True) for store in plant.stores]
 
-    def cycle():
-        for steered in stores:
+    def cycle(running):
+        for steered in running:
             steered.cycle(prices_until(known_until(Series.SPOT, plant.now)))
         plant.advance(300)
 
@@ -77,16 +77,16 @@ def main():
 
     end = day_start(args.first + args.days * DAY)
     while plant.now < end:
-        cycle()
+        cycle(stores)
     rooms_k = np.sort(plant.cases.food_max_c - plant.tally.warmest_food_c)
     print(f"Simulated stores. {history.label}")
     print(f"{len(rooms_k)} freezers, {plant.tally.food_minutes_over.sum()} minutes over the limit")
     print("The nearest stayed under it by, in K:", *rooms_k[:5].round(2))
 
-    everyone = stores
-    while stores and plant.now < end + DAY:
-        stores = [everyone[row] for row in np.flatnonzero(~too_warm_to_keep().any(axis=1))]
-        cycle()
+    alive = stores
+    while alive and plant.now < end + DAY:
+        alive = [stores[row] for row in np.flatnonzero(~too_warm_to_keep().any(axis=1))]
+        cycle(alive)
     plant.advance(UNATTENDED_DAYS * DAY.total_seconds())
     print(
         f"Dead gateways left {too_warm_to_keep().sum()} freezers on a warm setpoint. In "
